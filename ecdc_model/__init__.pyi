@@ -1,0 +1,3 @@
+from .errors import InputError as InputError
+from .names import AGE_GROUPS as AGE_GROUPS
+from .names import SERIES as SERIES

@@ -1,0 +1,14 @@
+"""Terminal output. Results go to standard output; progress, warnings and errors to standard error."""
+
+from rich.console import Console
+
+BAD_INPUT = 2
+NOT_CONVERGED = 3  # or a country or an origin failed
+
+# Markup is off so that brackets in users' text stay text.
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+
+def warn(message: str) -> None:
+    err.print(f"warning: {message}", style="yellow", soft_wrap=True)

@@ -1,0 +1,34 @@
+"""The entry point: gathers the commands and turns bad input into one message."""
+
+import sys
+import warnings
+
+import typer
+
+from ecdc_model.errors import InputError
+from forecasting.cli import classic, data, hub
+from forecasting.cli.console import BAD_INPUT, err, warn
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Calibrate ECDC's age-stratified epidemic model and forecast cases, deaths and hospital demand.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(hub.app)
+app.add_typer(data.app, name="data")
+app.add_typer(classic.app, name="classic")
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: warn(str(message))
+    try:
+        app(prog_name="ecdc-model")
+    except InputError as error:
+        err.print(f"error: {error}", style="red", soft_wrap=True)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
