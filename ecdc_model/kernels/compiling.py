@@ -1,0 +1,34 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from inspect import getfile
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:10]
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernels call."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that Python calls, and keep it on disk between runs.
+
+    Numba notices a change to the function's own file only, so the cache's name carries a digest of every kernel that
+    it may call. Where the install is read-only, numba uses the user's cache folder.
+    """
+    function.__qualname__ += "_" + _digest(Path(getfile(function)).parent)
+    try:
+        return numba.njit(error_model="numpy", nogil=True, cache=True)(function)
+    except RuntimeError:  # no folder can be written at all
+        return numba.njit(error_model="numpy", nogil=True)(function)

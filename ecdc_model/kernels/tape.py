@@ -1,0 +1,82 @@
+"""Runs recorded arithmetic forwards for its values, and backwards for its gradient."""
+
+from typing import NamedTuple
+
+from ecdc_model.kernels.compiling import kernel
+from ecdc_model.kernels.lanes import Lanes, broadcast, maximum, minimum, where
+from ecdc_model.kernels.records import Index2, Real1
+from ecdc_model.kernels.special import exp, log, log1p
+
+CONSTANT, MULTIPLY, ADD, SUBTRACT, DIVIDE, MINIMUM, MAXIMUM, EXP, LOG, LOG1P = range(10)
+
+
+class Tape(NamedTuple):
+    """The rows of ``values`` are the inputs, then one result for each step."""
+
+    inputs: int
+    constants: Real1
+    steps: Index2  # operation, left row, right row; for a constant, the right one is its place in the list
+
+
+@kernel
+def tape_rows(tape: Tape) -> int:
+    return tape.inputs + len(tape.steps)
+
+
+@kernel
+def play(tape: Tape, values: Lanes) -> None:
+    """Fill ``values``, whose input rows are set."""
+    first = tape.inputs
+    for index in range(len(tape.steps)):
+        operation, x, y = tape.steps[index, 0], values[tape.steps[index, 1]], values[tape.steps[index, 2]]
+        if operation == MULTIPLY:
+            result = x * y
+        elif operation == ADD:
+            result = x + y
+        elif operation == SUBTRACT:
+            result = x - y
+        elif operation == DIVIDE:
+            result = x / y
+        elif operation == MINIMUM:
+            result = minimum(x, y)
+        elif operation == MAXIMUM:
+            result = maximum(x, y)
+        elif operation == EXP:
+            result = exp(x)
+        elif operation == LOG:
+            result = log(x)
+        elif operation == CONSTANT:
+            result = broadcast(tape.constants[tape.steps[index, 2]])
+        else:
+            result = log1p(x)
+        values[first + index] = result
+
+
+@kernel
+def rewind(tape: Tape, values: Lanes, d_values: Lanes) -> None:
+    """Carry the gradient in ``d_values`` back to the input rows."""
+    first = tape.inputs
+    for index in range(len(tape.steps) - 1, -1, -1):
+        operation, left, right = tape.steps[index, 0], tape.steps[index, 1], tape.steps[index, 2]
+        x, y, result, d_result = values[left], values[right], values[first + index], d_values[first + index]
+        if operation == MULTIPLY:
+            d_values[left] += d_result * y
+            d_values[right] += d_result * x
+        elif operation == ADD:
+            d_values[left] += d_result
+            d_values[right] += d_result
+        elif operation == SUBTRACT:
+            d_values[left] += d_result
+            d_values[right] -= d_result
+        elif operation == DIVIDE:
+            d_values[left] += d_result / y
+            d_values[right] -= d_result / y * result
+        elif operation == EXP:
+            d_values[left] += d_result * result
+        elif operation == LOG:
+            d_values[left] += d_result / x
+        elif operation == LOG1P:
+            d_values[left] += d_result / (1.0 + x)
+        elif operation != CONSTANT:
+            d_values[left] += where(result == x, d_result, 0.0)
+            d_values[right] += where(result == x, 0.0, d_result)

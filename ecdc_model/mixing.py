@@ -1,0 +1,83 @@
+"""Who meets whom. In a contact matrix the row is the person and the column is those whom they meet in a day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecdc_model import compartments
+from ecdc_model.errors import InputError
+from ecdc_model.names import AGE_GROUPS, SETTINGS
+from ecdc_model.parameters import as_numbers
+
+LAYERS = 4  # contacts that no targeted measure reaches; then those that each of the three does
+SHIELDED_FROM = AGE_GROUPS.index("70-79")
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """By run: contacts relative to homogeneous mixing, in layers, and each age group's weight in R0."""
+
+    layers: np.ndarray  # (runs, layer, age, age)
+    weights: np.ndarray  # (runs, age)
+
+
+def _split_by_measure(contacts: np.ndarray) -> np.ndarray:
+    home, school, work, other = np.moveaxis(contacts, 1, 0)
+    old = np.arange(len(AGE_GROUPS)) >= SHIELDED_FROM
+    with_old = old[:, None] | old[None, :]
+    # School contacts belong to the pupils in them; those between adults, or across both schools, go half to each.
+    leaning = np.array([1, -1, *[0] * (len(AGE_GROUPS) - 2)])
+    primary = (1 + np.sign(leaning[:, None] + leaning[None, :])) / 2
+    layers = [
+        home + (work + other) * ~with_old,
+        school * primary * ~with_old,
+        school * (1 - primary) * ~with_old,
+        (school + work + other) * with_old,
+    ]
+    return np.stack(layers, axis=1)
+
+
+def check_contacts(contacts: ArrayLike) -> np.ndarray:
+    """``contacts`` as doubles of shape (runs, setting, age, age)."""
+    matrices = as_numbers("contacts", contacts)
+    shape = (len(SETTINGS), len(AGE_GROUPS), len(AGE_GROUPS))
+    if matrices.shape[-3:] != shape or matrices.ndim > 4:
+        raise InputError(f"contacts must have the shape {shape}, by {', '.join(SETTINGS)}, not {matrices.shape}")
+    matrices = matrices.reshape(-1, *shape)
+    if not (np.isfinite(matrices).all() and (matrices >= 0).all() and matrices.any(axis=(1, 2, 3)).all()):
+        raise InputError("contacts must be finite, not negative and not all zero")
+    return matrices
+
+
+def mix(population: np.ndarray, contacts: np.ndarray | None, parameters: Mapping[str, np.ndarray]) -> Mixing:
+    """Scale the contacts so that the next-generation matrix has r0 as its largest eigenvalue.
+
+    That is exact at ``parameters``. Elsewhere the weights give the eigenvalue to first order in the change of each age
+    group's infectious period, which spares a fit from solving for it at every gradient.
+    """
+    runs, ages = population.shape
+    shares = population / population.sum(axis=1, keepdims=True)
+    young = np.broadcast_to(parameters["young_susceptibility"], runs)[:, None]
+    if contacts is None and (young == 1).all():
+        return Mixing(np.ones((runs, 1, ages, ages)), shares)
+    layers = np.ones((runs, 1, ages, ages))
+    if contacts is not None:
+        inverse = np.divide(1, shares, out=np.zeros_like(shares), where=shares > 0)
+        layers = _split_by_measure(contacts) * inverse[:, None, None, :]
+    susceptibility = 1 - (1 - young) * np.array([1, 0.5, *[0] * (ages - 2)])
+    layers = layers * susceptibility[:, None, :, None]
+
+    periods = [sum(compartments.infectious_days(parameters, risk)) for risk in compartments.age_risks(parameters)]
+    spread = shares[:, :, None] * layers.sum(axis=1)
+    generation = spread * np.stack([np.broadcast_to(days, runs) for days in periods], axis=1)[:, None, :]
+    right, left = _leading_vector(generation), _leading_vector(generation.swapaxes(1, 2))
+    weights = np.einsum("ra,rab,rb->rb", left, spread, right) / np.sum(left * right, axis=1, keepdims=True)
+    scale = weights.sum(axis=1, keepdims=True)
+    return Mixing(layers / scale[:, :, None, None], weights / scale)
+
+
+def _leading_vector(matrices: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eig(matrices)
+    return np.abs(vectors[np.arange(len(matrices)), :, values.real.argmax(axis=1)])

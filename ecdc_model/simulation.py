@@ -1,0 +1,194 @@
+"""Running the model with chosen parameters."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ecdc_model import compartments
+from ecdc_model.batch import Setup, compartment_names, run_batch
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.interventions import (
+    NPI_RULES,
+    DateLike,
+    Measure,
+    Variant,
+    as_date,
+    calendar,
+    calendar_dates,
+    warn_if_cancelled,
+)
+from ecdc_model.kernels.engine import FACTORS
+from ecdc_model.kernels.response import GENERAL
+from ecdc_model.mixing import check_contacts, mix
+from ecdc_model.names import AGE_GROUPS, SERIES
+from ecdc_model.parameters import DEFAULTS, as_numbers, check_isolation, check_value
+from ecdc_model.vaccination import Vaccination, roll_out, step_path
+from ecdc_model.wiring import Structure
+
+MAX_DAYS = 36_500
+Changes = Mapping[DateLike, float] | pd.Series
+
+
+def simulate(
+    population: ArrayLike,
+    *,
+    start: DateLike,
+    days: int,
+    parameters: Mapping[str, Any] | None = None,
+    measures: Sequence[Measure] | Sequence[Sequence[Measure]] = (),
+    npi_rule: str = "strongest",
+    contact_factor: Changes | None = None,
+    detection_factor: Changes | None = None,
+    contacts: ArrayLike | None = None,
+    vaccination: Vaccination | None = None,
+    variants: Sequence[Variant] = (),
+) -> xr.Dataset:
+    """Run the model from ``start`` (day 0, when the imported cases arrive) to day ``days``.
+
+    For many countries or draws in one call, give ``population`` a row, a parameter a value, or ``measures`` a list
+    for each run; the result then has a ``run`` dimension.
+
+    Args:
+        population: People in the nine age groups.
+        parameters: Values by name; the rest keep their defaults. ``isolation_rate`` may be a mapping from dates to
+            the rate from each date on, as ``contact_factor`` and ``detection_factor`` are.
+        contacts: Daily contacts by setting (home, school, work, other), age group and the contact's age group.
+            Without them mixing is homogeneous.
+
+    Returns:
+        ``state`` by date, compartment and age group; ``expected`` by date, series and age group; and by date,
+        ``contacts`` as a share of normal and the ``reproduction_number``.
+
+    Example:
+        >>> order = Measure("stay_home_order", "2020-03-10")
+        >>> run = simulate([1e6] * 9, start="2020-02-01", days=120, parameters={"r0": 3.4}, measures=[order])
+        >>> icu = run.expected.sel(series="icu_occupancy").sum("age_group")
+    """
+    if isinstance(days, bool) or not isinstance(days, int | np.integer) or not 0 <= days <= MAX_DAYS:
+        raise InputError(f"days must be a whole number from 0 to {MAX_DAYS}, not {days!r}")
+    if npi_rule not in NPI_RULES:
+        raise InputError(unknown_name("npi_rule", npi_rule, NPI_RULES))
+    # The engine starts on the eve, when nobody is infectious yet, and the imports are that day's only flow.
+    dates = pd.date_range(as_date("start", start) - pd.Timedelta(days=1), periods=int(days) + 2)
+    given = dict(parameters or {})
+    isolation = _daily_isolation(given, dates)
+    people = _check_population(population)
+    values = {name: check_value(name, value) for name, value in {**DEFAULTS, **given}.items()}
+    matrices = None if contacts is None else check_contacts(contacts)
+    measure_lists: Any = [measures] if all(isinstance(item, Measure) for item in measures) else measures
+    sizes = {name: np.shape(value) for name, value in values.items()} | {"population": people.shape[:-1]}
+    sizes |= {"measures": () if measure_lists is not measures else (len(measures),)}
+    sizes |= {"contacts": np.shape(contacts)[:-3]} if contacts is not None else {}
+    runs = _count_runs(sizes)
+    people = np.broadcast_to(people, (runs or 1, len(AGE_GROUPS)))
+    values = {name: np.broadcast_to(value, len(people)) for name, value in values.items()}
+    _check_together(values, people, isolation)
+
+    levels = _levels(measure_lists, dates, npi_rule, matrices is not None)
+    mixing = mix(people, matrices, values)
+    structure = Structure(True, mixing.layers.shape[1], vaccination is not None, literal=npi_rule == "literal")
+    setup = Setup(structure, people, mixing, levels, np.eye(1, len(dates)), isolation[None])
+    if vaccination is not None:
+        setup = _vaccinate(setup, vaccination, dates, values["vaccine_immunity_days"])
+    factors = np.ones((1, len(dates), len(FACTORS)))
+    factors[0, :, 0] = step_path("contact_factor", {} if contact_factor is None else contact_factor, dates, 1.0)
+    factors[0, :, 1] = step_path("detection_factor", {} if detection_factor is None else detection_factor, dates, 1.0)
+    for variant in variants:
+        factors[0, :, 0] *= variant.transmissibility ** variant.progress(dates)
+    result = _run(setup, values, factors, dates)
+    return result if runs else result.isel(run=0)
+
+
+def _daily_isolation(given: dict[str, Any], dates: pd.DatetimeIndex) -> np.ndarray:
+    """Take a rate that varies by day out of ``given``."""
+    rate = given.get("isolation_rate")
+    if isinstance(rate, Mapping) or (isinstance(rate, pd.Series) and isinstance(rate.index, pd.DatetimeIndex)):
+        return step_path("isolation_rate", given.pop("isolation_rate"), dates, 0.0)
+    return np.zeros(len(dates))
+
+
+def _check_population(population: ArrayLike) -> np.ndarray:
+    people = as_numbers("population", population)
+    if people.ndim not in (1, 2) or people.shape[-1] != len(AGE_GROUPS):
+        raise InputError(f"population needs nine age groups (0-9 to 80+), but has the shape {people.shape}")
+    if not (np.isfinite(people).all() and (people >= 0).all() and (people.sum(axis=-1) > 0).all()):
+        raise InputError("population must be finite, not negative and not all zero")
+    return people
+
+
+def _count_runs(sizes: Mapping[str, tuple[int, ...]]) -> int:
+    """How many runs the inputs ask for; 0 where none of them has an axis for runs."""
+    batched = {name: size for name, size in sizes.items() if size}
+    runs = max((size[0] for size in batched.values()), default=0)
+    for name, size in batched.items():
+        if size not in ((1,), (runs,)) or not runs:
+            raise InputError(f"{name} must have one value, or one for each of the {runs} runs, not the shape {size}")
+    return runs
+
+
+def _check_together(values: Mapping[str, np.ndarray], people: np.ndarray, isolation: np.ndarray) -> None:
+    check_isolation(values["isolation_rate"] + isolation.max(), values["mild_infectious_days"])
+    total = people.sum(axis=1)
+    if np.any(values["imported_cases"] > total * (1 - values["initial_immunity"])):
+        raise InputError("imported_cases is more than the susceptible population")
+    risk = compartments.mean_risk(compartments.age_risks(values), list((people / total[:, None]).T))
+    gamma = sum(compartments.infectious_days(values, risk))
+    if np.any(gamma <= 0):
+        raise InputError("nobody is infectious with this beta_reduction and severe_contact_reduction, so r0 is out of reach")
+    if np.any(values["r0"] >= total * gamma):
+        raise InputError("r0 is more than a case can infect in a population of this size")
+
+
+def _levels(lists: Sequence[Sequence[Measure]], dates: pd.DatetimeIndex, npi_rule: str, matrices: bool) -> np.ndarray:
+    extended = calendar_dates(dates, [measure for measures in lists for measure in measures])
+    levels = np.stack([calendar(measures, extended) for measures in lists])
+    if npi_rule == "literal":
+        warn_if_cancelled(levels)
+    if not matrices and levels[..., GENERAL:].any():
+        warnings.warn("school closures and shielding have no effect without contact matrices", stacklevel=3)
+    return levels
+
+
+def _vaccinate(setup: Setup, campaign: Vaccination, dates: pd.DatetimeIndex, waning_days: np.ndarray) -> Setup:
+    cases, case_of_run = np.unique(np.column_stack([setup.population, waning_days]), axis=0, return_inverse=True)
+    rollouts = [roll_out([campaign], case[:-1], dates[1:], case[-1]) for case in cases]
+    eve = ((0, 0), (1, 0), (0, 0))
+    return replace(
+        setup,
+        protected=np.pad([rollout.protected for rollout in rollouts], eve)[case_of_run],
+        unvaccinated=np.pad([rollout.unvaccinated for rollout in rollouts], eve)[case_of_run],
+        vaccinated=np.array([rollout.initial for rollout in rollouts])[case_of_run],
+    )
+
+
+def _run(setup: Setup, values: Mapping[str, np.ndarray], factors: np.ndarray, dates: pd.DatetimeIndex) -> xr.Dataset:
+    result = None
+    # The response delay shapes the tables, so each distinct one needs a pass of its own.
+    for delay in np.unique(values["response_delay_days"]):
+        delayed = replace(setup, structure=replace(setup.structure, response_delay_days=int(delay)))
+        paths = run_batch(delayed, values, factors, first_day=1, ages=True, states=True, trends=True)
+        part = xr.Dataset(
+            {
+                "state": (("run", "date", "compartment", "age_group"), paths.states),
+                "expected": (("run", "date", "series", "age_group"), paths.series),
+                "contacts": (("run", "date"), paths.contacts),
+                "reproduction_number": (("run", "date"), paths.reproduction),
+            },
+            {
+                "date": dates[1:],
+                "compartment": list(compartment_names(setup.structure)),
+                "series": list(SERIES),
+                "age_group": list(AGE_GROUPS),
+            },
+            {"source": "simulated"},
+        )
+        chosen = xr.DataArray(values["response_delay_days"] == delay, dims="run")
+        result = part if result is None else part.where(chosen, result)
+    assert result is not None
+    return result
