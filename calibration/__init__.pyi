@@ -1,0 +1,2 @@
+from .classic import ClassicFit as ClassicFit
+from .classic import fit_classic as fit_classic

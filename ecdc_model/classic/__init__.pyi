@@ -1,0 +1,9 @@
+from .catalogue import MODELS as MODELS
+from .empirical import rates as rates
+from .empirical import rates_by_period as rates_by_period
+from .flows import Flow as Flow
+from .flows import Model as Model
+from .runs import ensemble as ensemble
+from .runs import simulate as simulate
+from .runs import summarise as summarise
+from .setups import Setup as Setup

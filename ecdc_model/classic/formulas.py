@@ -1,0 +1,64 @@
+"""Arithmetic written as text, so that a file can declare a model without being able to run code."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from types import CodeType
+from typing import Any
+
+import numpy as np
+
+from ecdc_model.errors import InputError
+
+FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "abs": np.abs}
+FUNCTIONS_OF_TWO = {"min": np.minimum, "max": np.maximum}
+BUILT_IN = {**FUNCTIONS, **FUNCTIONS_OF_TWO, "pi": np.pi}
+_SCOPE = {"__builtins__": {}, **BUILT_IN}
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+
+
+@dataclass(frozen=True)
+class Formula:
+    names: tuple[str, ...]
+    code: CodeType
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return eval(self.code, _SCOPE, values)  # parse() lets only arithmetic through
+
+
+def _checked(node: ast.expr, names: list[str]) -> ast.expr:
+    """Rebuild ``node`` from the allowed forms alone, and collect the names that it uses."""
+    match node:
+        case ast.Constant(value=int(number) | float(number)):
+            return ast.Constant(float(number))  # a power of whole numbers could take for ever
+        case ast.Name(id=name) if not callable(BUILT_IN.get(name)) and not name.startswith("_"):
+            names += [] if name in BUILT_IN else [name]
+            return node
+        case ast.UnaryOp(op, operand) if isinstance(op, _OPERATORS):
+            return ast.UnaryOp(op, _checked(operand, names))
+        case ast.BinOp(left, op, right) if isinstance(op, _OPERATORS):
+            return ast.BinOp(_checked(left, names), op, _checked(right, names))
+        case ast.Compare(left, [comparison], [right]) if isinstance(comparison, _OPERATORS):
+            return ast.Compare(_checked(left, names), [comparison], [_checked(right, names)])
+        case ast.Call(ast.Name(id=name) as function, arguments, []) if name in (
+            {1: FUNCTIONS, 2: FUNCTIONS_OF_TWO}.get(len(arguments), {})
+        ):
+            return ast.Call(function, [_checked(argument, names) for argument in arguments], [])
+    raise SyntaxError
+
+
+@lru_cache(maxsize=1024)
+def parse(text: str) -> Formula:
+    names: list[str] = []
+    try:
+        tree = ast.Expression(_checked(ast.parse(text.strip(), mode="eval").body, names))
+        formula = Formula(tuple(dict.fromkeys(names)), compile(ast.fix_missing_locations(tree), "formula", "eval"))
+        with np.errstate(all="ignore"):
+            formula(dict.fromkeys(names, np.float64(1)))  # finds 1/0
+    except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError, MemoryError):
+        raise InputError(
+            f"{text!r} is not a formula: use numbers, names, + - * / **, < >, brackets, "
+            f"{', '.join(f'{name}(x)' for name in FUNCTIONS)}, min(x, y) and max(x, y)"
+        ) from None
+    return formula
