@@ -1,0 +1,11 @@
+from .cleaning import clean as clean
+from .codes import EUROPE as EUROPE
+from .codes import country_code as country_code
+from .codes import country_name as country_name
+from .contacts import read_contacts as read_contacts
+from .measures import read_measures as read_measures
+from .options import DataOptions as DataOptions
+from .population import populations as populations
+from .reading import read_data as read_data
+from .tidy import Surveillance as Surveillance
+from .tidy import known_at as known_at

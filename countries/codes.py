@@ -1,0 +1,105 @@
+"""Countries by ISO 3166 alpha-2 code, found from their names and other codes."""
+
+import gettext
+import re
+import unicodedata
+from functools import cache
+
+import pycountry
+
+# The EU27, Iceland, Liechtenstein, Norway and the United Kingdom.
+EUROPE = (
+    "AT", "BE", "BG", "CY", "CZ", "DE", "DK", "EE", "ES", "FI", "FR", "GB", "GR", "HR", "HU", "IE",
+    "IS", "IT", "LI", "LT", "LU", "LV", "MT", "NL", "NO", "PL", "PT", "RO", "SE", "SI", "SK",
+)  # fmt: skip
+
+# Places that publishers report on and ISO 3166-1 does not list.
+_OTHER_PLACES = {
+    "XK": "Kosovo",
+    "GB-ENG": "England",
+    "GB-NIR": "Northern Ireland",
+    "GB-SCT": "Scotland",
+    "GB-WLS": "Wales",
+}
+
+# Eurostat's codes, and the spellings of ECDC, JHU, OWID and the UN.
+_ALIASES = {
+    "BN": ["Brunei"],
+    "BQ": ["Bonaire, Saint Eustatius and Saba"],
+    "CD": ["Congo (Kinshasa)", "Democratic Republic of the Congo", "Democratic Republic of Congo", "DR Congo"],
+    "CG": ["Congo (Brazzaville)"],
+    "CI": ["Ivory Coast"],
+    "CV": ["Cape Verde"],
+    "FK": ["Falkland Islands"],
+    "FM": ["Micronesia", "Micronesia (Fed. States of)", "Micronesia (country)"],
+    "FO": ["Faeroe Islands"],
+    "GB": ["UK", "Great Britain"],
+    "GR": ["EL"],
+    "HK": ["China, Hong Kong SAR"],
+    "KP": ["Korea, North", "Dem. People's Republic of Korea"],
+    "KR": ["Korea, South", "Republic of Korea"],
+    "MF": ["St Martin", "Saint Martin"],
+    "MK": ["Macedonia"],
+    "MM": ["Burma"],
+    "MO": ["Macau", "China, Macao SAR"],
+    "NL": ["The Netherlands"],
+    "PS": ["Palestine", "State of Palestine", "West Bank and Gaza"],
+    "PN": ["Pitcairn Islands"],
+    "RU": ["Russia"],
+    "SH": ["Saint Helena"],
+    "SX": ["Sint Maarten"],
+    "SZ": ["Swaziland"],
+    "TL": ["Timor", "East Timor"],
+    "TR": ["Turkey"],
+    "TW": ["China, Taiwan Province of China"],
+    "VA": ["Holy See", "Vatican"],
+    "VI": ["United States Virgin Islands"],
+    "XK": ["XKX", "RKS", "OWID_KOS"],
+}
+
+_LANGUAGES = (
+    "bg", "cs", "da", "de", "el", "es", "et", "fi", "fr", "hr", "hu", "is", "it", "lt", "lv", "nb_NO",
+    "nl", "pl", "pt", "ro", "sk", "sl", "sv",
+)  # fmt: skip
+
+
+def fold(text: object) -> str:
+    """``text`` without case, accents, spaces and punctuation, for comparing names."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", str(text)).casefold())
+
+
+@cache
+def _codes() -> dict[str, str]:
+    fields = ("name", "official_name", "common_name", "alpha_3", "alpha_2")
+    codes = {fold(name): c.alpha_2 for c in pycountry.countries for field in fields if (name := dict(c).get(field))}
+    codes |= {fold(text): code for code, name in _OTHER_PLACES.items() for text in (code, name)}
+    return codes | {fold(alias): code for code, aliases in _ALIASES.items() for alias in aliases}
+
+
+@cache
+def _translated_codes() -> dict[str, str]:
+    catalogues = [gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [key], fallback=True) for key in _LANGUAGES]
+    return {fold(words.gettext(country_name(code))): code for words in catalogues for code in (*EUROPE, "CH")}
+
+
+def known_code(text: object) -> str | None:
+    """The code of the country that ``text`` names, or None."""
+    key = fold(text)
+    return _codes().get(key) or _translated_codes().get(key)
+
+
+def country_code(text: str) -> str:
+    """The alpha-2 code for a name or an alpha-2, alpha-3 or Eurostat code. A region of your own keeps its name.
+
+    >>> country_code("EL"), country_code("united_kingdom"), country_code("Lombardia")
+    ('GR', 'GB', 'Lombardia')
+    """
+    return known_code(text) or " ".join(unicodedata.normalize("NFC", str(text)).split())
+
+
+def country_name(code: str) -> str:
+    """The English name for a code. A region of your own keeps its name."""
+    country = pycountry.countries.get(alpha_2=code)
+    if country is None:
+        return _OTHER_PLACES.get(code, code)
+    return dict(country).get("common_name", country.name)

@@ -1,0 +1,148 @@
+"""Contact matrices by setting, rebinned to the model's age groups and made reciprocal."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from countries.ages import lower_edges, read_band
+from countries.codes import country_code, fold
+from countries.options import DataOptions
+from countries.tables import (
+    Source,
+    find_column,
+    list_columns,
+    parse_number_columns,
+    parse_text,
+    read_table,
+    refuse,
+    require_column,
+)
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.names import AGE_GROUPS, SETTINGS
+
+_COUNTRY = ("country", "iso3", "iso3c", "region")
+_SETTING = ("setting", "location_contact")
+_PERSON = ("age_group", "row_age_from", "age", "age_contactor")
+_CONTACT = ("contact_age_group", "col_age_from", "contact_age", "age_contactee", "age_cotactee")
+_VALUE = ("contacts", "value", "mean_number_of_contacts")
+_SETTINGS = {name: name for name in SETTINGS} | {"others": "other", "otherlocations": "other", "all": "all"}
+_EVERYWHERE = ""  # the country of a table that names none
+_OLDEST = 90  # for weights within it, 80+ is taken as 80 to 89
+
+
+def read_contacts(source: Source, population: pd.DataFrame, *, options: DataOptions | None = None) -> xr.DataArray:
+    """Daily contacts by country, setting, age_group (the person) and contact_age_group (those they meet).
+
+    ``source`` is a long table, square tables one below another, or a folder of square tables named after their
+    settings. ``population`` is the result of ``populations``; its countries that the source lacks are left out.
+    """
+    options = options or DataOptions()
+    is_folder = not isinstance(source, pd.DataFrame) and Path(source).is_dir()
+    name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
+    parts = sorted(path for path in Path(name).glob("[!.~]*") if path.is_file()) if is_folder else [source]
+    if not parts:
+        raise InputError(f"{name}: the folder is empty")
+    cells = pd.concat([_read_cells(part, options) for part in parts])
+    by_country = dict(list(cells[cells["setting"] != "all"].groupby("country")))
+    matrices = {}
+    for country, people in population[list(AGE_GROUPS)].iterrows():
+        if (own := by_country.get(fold(country), by_country.get(_EVERYWHERE))) is not None:
+            try:
+                matrices[country] = [_matrix(own, setting, people.to_numpy(float)) for setting in SETTINGS]
+            except ValueError as error:
+                raise InputError(f"{name}: {country}: {error}") from None
+    if not by_country:
+        raise InputError(f"{name}: there is no matrix for any of the settings {', '.join(SETTINGS)}")
+    labels = {
+        "country": np.array(list(matrices), dtype=str),
+        "setting": list(SETTINGS),
+        "age_group": list(AGE_GROUPS),
+        "contact_age_group": list(AGE_GROUPS),
+    }
+    values = np.reshape(list(matrices.values()), [len(label) for label in labels.values()])
+    return xr.DataArray(values, coords=labels, dims=list(labels), name="contacts")
+
+
+def _read_cells(source: Source, options: DataOptions) -> pd.DataFrame:
+    """Either form as rows of country, setting, person, contact and value."""
+    table = read_table(source, expect=(*_COUNTRY, *_SETTING, *_PERSON, *_CONTACT, *_VALUE), options=options)
+    country = find_column(table, *_COUNTRY)
+    places = parse_text(table, country, required=True) if country else pd.Series(_EVERYWHERE, index=table.index)
+    rows = pd.DataFrame({"country": places.map({text: fold(country_code(text)) for text in places.unique()})})
+    rows["setting"] = _settings(table)
+    if contact := find_column(table, *_CONTACT):
+        rows["person"], rows["contact"] = _bands(table, require_column(table, *_PERSON)), _bands(table, contact)
+        columns = [require_column(table, *_VALUE)]
+    else:
+        columns = [column for column in table.columns if read_band(column)]
+        labels = [c for c in table.columns if c not in (*columns, country, find_column(table, *_SETTING))]
+        if not columns or not labels:
+            raise refuse(
+                table,
+                "contacts need the columns setting, age_group, contact_age_group and contacts, or a square table with "
+                f"age bands down the side and along the top; the header has {list_columns(table)}",
+            )
+        rows["person"] = _bands(table, find_column(table, *_PERSON) or labels[0])
+        rows = rows.loc[rows.index.repeat(len(columns))]
+        rows["contact"] = [read_band(column) for column in columns] * len(table)
+    rows["value"] = parse_number_columns(table, columns, decimal=options.decimal).ravel()
+    if (wrong := ~(rows["value"] >= 0)).any():
+        raise refuse(table, "a number of contacts is empty or negative", wrong.idxmax())
+    rows = rows.drop_duplicates()
+    if (twice := rows.duplicated(["country", "setting", "person", "contact"])).any():
+        raise refuse(table, "this pair of age bands has another value above, in the same setting", twice.idxmax())
+    return rows
+
+
+def _settings(table: pd.DataFrame) -> pd.Series | str:
+    if column := find_column(table, *_SETTING):
+        text = parse_text(table, column)
+        settings = text.map({name: _SETTINGS.get(fold(name)) for name in text.unique()})
+        if settings.isna().any():
+            row = settings.isna().idxmax()
+            raise refuse(table, unknown_name("setting", text[row], SETTINGS), row)
+        return settings
+    named = [setting for setting in SETTINGS if setting in Path(table.attrs["source"]).name.lower()]
+    if len(named) != 1:
+        raise refuse(table, f"neither a setting column nor the file's name gives one of {', '.join(SETTINGS)}")
+    return named[0]
+
+
+def _bands(table: pd.DataFrame, column: str) -> pd.Series:
+    labels = parse_text(table, column)
+    bands = labels.map({label: read_band(label) for label in labels.unique()}.get)
+    if bands.isna().any():
+        row = bands.isna().idxmax()
+        raise refuse(table, f"{labels[row]!r} is not an age band; write it as 0-4 or 75+", row)
+    return bands
+
+
+def _matrix(cells: pd.DataFrame, setting: str, people: np.ndarray) -> np.ndarray:
+    cells = cells[cells["setting"] == setting]
+    if cells.empty:
+        raise ValueError(f"there is no matrix for the setting {setting!r}; give zeros if it has no contacts")
+    edges = lower_edges([*cells["person"], *cells["contact"]])
+    matrix = np.full((len(edges), len(edges)), np.nan)
+    person, contact = ([edges.index(band.first) for band in cells[side]] for side in ("person", "contact"))
+    matrix[person, contact] = cells["value"]
+    if np.isnan(matrix).any():
+        row, column = np.argwhere(np.isnan(matrix))[0]
+        raise ValueError(f"the {setting} matrix lacks the contacts of age {edges[row]} with age {edges[column]}")
+    if len(cells) > matrix.size:
+        raise ValueError(f"two files give a {setting} matrix")
+    return _rebin(matrix, edges, people)
+
+
+def _rebin(matrix: np.ndarray, edges: list[int], people: np.ndarray) -> np.ndarray:
+    """Move contacts from the bands that start at ``edges`` to the nine groups, with ages even within a group."""
+    ages = np.arange(max(_OLDEST, edges[-1] + 5))
+    band, group = np.searchsorted(edges, ages, side="right") - 1, np.minimum(ages // 10, len(people) - 1)
+    shared = np.zeros((len(edges), len(people)))  # people in both a band and a group
+    np.add.at(shared, (band, group), (people / np.bincount(group))[group])
+    in_band = shared.sum(axis=1, keepdims=True)
+    meetings = shared.T @ matrix @ np.divide(shared, in_band, out=np.zeros_like(shared), where=in_band > 0)
+    # Each meeting has two sides, so the totals that the two groups report must agree.
+    size = people[:, None]
+    return np.divide((meetings + meetings.T) / 2, size, out=np.zeros_like(meetings), where=size > 0)

@@ -1,0 +1,97 @@
+"""Tables with a column for each series, read through a column mapping."""
+
+from dataclasses import replace
+from fnmatch import fnmatch
+from pathlib import Path
+
+import pandas as pd
+
+from countries.codes import fold
+from countries.conversion import UNKNOWN, Reading
+from countries.options import ColumnMapping, SeriesColumn
+from countries.tables import find_column, refuse
+from countries.tidy import OBSERVATION, STREAM, WARD, with_all_columns
+from ecdc_model.names import SERIES
+
+COUNTED = (*SERIES, WARD, "doses", "tests")
+_SERIES_NAMES = {fold(name): name for name in COUNTED} | {
+    "inccase": "cases",
+    "incdeath": "deaths",
+    "inchosp": "hospital_admissions",
+}
+
+
+def series_name(text: str) -> str:
+    """One of the known series, however it is spelled, or else a user's own name in lower case."""
+    return _SERIES_NAMES.get(fold(text)) or " ".join(text.lower().split())
+
+
+def applies(mapping: ColumnMapping, table: pd.DataFrame) -> bool:
+    named = fnmatch(Path(table.attrs["source"]).name.lower(), mapping.file.lower())
+    return named and all(find_column(table, column) for column in mapping.columns)
+
+
+def read_mapped(file: Reading, mapping: ColumnMapping) -> pd.DataFrame:
+    for column, wanted in mapping.where.items():
+        chosen = file.text(column).str.casefold() == wanted.strip().casefold()
+        if not chosen.any():
+            raise refuse(file.table, f"no row has {wanted!r} under {column}, as the mapping's `where` asks")
+        file = replace(file, table=file.table[chosen])
+    keys = pd.DataFrame({"date": file.dates(mapping.date)})
+    keys["country"] = file.places(mapping.country) if mapping.country else file.place(mapping.location or "")
+    keys["age_group"] = file.age_groups(mapping.age_group) if mapping.age_group else ""
+    parts = []
+    for name, entry in mapping.series.items():
+        rows = _column(file, keys, name, entry)
+        rows = _summed(rows) if mapping.sum_rows else file.settled(rows)
+        if mapping.absent_is_zero:
+            rows = _with_zeros(rows, keys)
+        parts.append(without_unknown_ages(file, _as_counts(file, rows, entry), add_totals=mapping.sum_rows))
+    return pd.concat(parts)
+
+
+def read_columns(file: Reading, keys: pd.DataFrame, series: dict[str, list[SeriesColumn]]) -> pd.DataFrame:
+    """Each series from the first of its possible columns that the file has."""
+    parts = []
+    for name, entries in series.items():
+        if entry := next((entry for entry in entries if find_column(file.table, entry.column)), None):
+            parts.append(_as_counts(file, file.settled(_column(file, keys, name, entry)), entry))
+    return pd.concat(parts)
+
+
+def _column(file: Reading, keys: pd.DataFrame, name: str, entry: SeriesColumn) -> pd.DataFrame:
+    series = series_name(name)
+    values = file.numbers(entry.column, whole=series in COUNTED and entry.per is None)
+    return file.present(keys.assign(series=series, value=values, days=entry.days))
+
+
+def _as_counts(file: Reading, rows: pd.DataFrame, entry: SeriesColumn) -> pd.DataFrame:
+    if entry.per:
+        if (rows["age_group"] != "").any():
+            raise refuse(file.table, f"{entry.column} holds rates by age, which cannot be made counts; give counts")
+        rows = file.from_rates(rows, entry.per)
+    return file.from_totals(rows) if entry.cumulative else rows
+
+
+def _summed(rows: pd.DataFrame) -> pd.DataFrame:
+    return with_all_columns(rows.groupby([*OBSERVATION, "days"], as_index=False)["value"].sum())
+
+
+def _with_zeros(rows: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    """Add a zero for each day of the file's span on which a country's age band has no row. Empty cells stay missing."""
+    if rows.empty:
+        return rows
+    days = pd.DataFrame({"date": pd.date_range(keys["date"].min(), keys["date"].max())})
+    grid = rows[STREAM].drop_duplicates().merge(days, how="cross")
+    absent = ~pd.MultiIndex.from_frame(grid[keys.columns]).isin(pd.MultiIndex.from_frame(keys))
+    return pd.concat([rows, with_all_columns(grid[absent].assign(value=0.0))], ignore_index=True)
+
+
+def without_unknown_ages(file: Reading, rows: pd.DataFrame, *, add_totals: bool = False) -> pd.DataFrame:
+    """Drop the counts of unknown age, after adding them to totals over all ages if those are asked for."""
+    add_totals = add_totals and not (rows["age_group"] == "").any()
+    unknown = rows["age_group"] == UNKNOWN
+    fate = "count in the total over all ages only" if add_totals else "were left out"
+    for (country, series), total in rows[unknown].groupby(["country", "series"])["value"].sum().items():
+        file.note("unknown_age", f"{total:.10g} of unknown age {fate}", country, series)
+    return pd.concat([rows[~unknown], _summed(rows.assign(age_group=""))]) if add_totals else rows[~unknown]

@@ -1,0 +1,82 @@
+"""The tidy table and its notes: their columns, and what was known on a day."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+COLUMNS = {
+    "country": str,
+    "date": "datetime64[ns]",
+    "series": str,
+    "value": float,
+    "days": "int64",
+    "as_of": "datetime64[ns]",
+    "age_group": str,
+}
+NOTE_COLUMNS = {"country": str, "series": str, "date": "datetime64[ns]", "kind": str, "message": str}
+STREAM = ["country", "series", "age_group"]
+OBSERVATION = [*STREAM, "date"]
+
+# Hospital beds without ICU. Cleaning adds ICU to it, which makes it hospital_occupancy.
+WARD = "ward_occupancy"
+
+
+@dataclass(frozen=True, eq=False)
+class Surveillance:
+    """Observations, and what was dropped, changed or doubted on the way to them.
+
+    ``table`` has the columns country, date, series, value, days, as_of and age_group. A value is a count over ``days``
+    days ending on ``date``; ``age_group`` is "" for all ages. ``notes`` has country, series, date, kind and message.
+    """
+
+    table: pd.DataFrame
+    notes: pd.DataFrame
+
+
+@dataclass
+class Notes:
+    """Collects notes."""
+
+    rows: list[tuple[object, ...]] = field(default_factory=list)
+
+    def add(self, kind: str, message: str, country: str = "", series: str = "", date: object = None) -> None:
+        self.rows.append((country, series, date, kind, message))
+
+    def add_each(self, kind: str, rows: pd.DataFrame, messages: Iterable[str]) -> None:
+        """One note for each row of a tidy table."""
+        places = zip(rows["country"], rows["series"], rows["date"].to_numpy(), rows["age_group"], strict=True)
+        for (country, series, date, ages), message in zip(places, messages, strict=True):
+            self.add(kind, f"ages {ages}: {message}" if ages else message, country, series, date)
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.rows, columns=list(NOTE_COLUMNS)).astype(NOTE_COLUMNS)
+
+
+def with_all_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    """``rows`` with the tidy table's columns and types, and defaults for the optional columns."""
+    defaults = {"days": 1, "as_of": pd.NaT, "age_group": ""}
+    rows = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
+    return rows[list(COLUMNS)].astype(COLUMNS)
+
+
+def in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.sort_values([*OBSERVATION, "as_of"], na_position="first", ignore_index=True)
+
+
+def known_at(table: pd.DataFrame, until: str | dt.date | None, *, as_of: str | dt.date | None = None) -> pd.DataFrame:
+    """The rows dated up to ``until``, each in its last version not later than ``as_of`` (default: the next day).
+
+    With ``until=None``, every date is kept. The result has one row for each observation, and ``as_of`` is NaT.
+    """
+    rows = with_all_columns(table)
+    if until is not None:
+        last_day = pd.Timestamp(until).normalize()
+        rows = rows[rows["date"] <= last_day]
+        as_of = last_day + pd.Timedelta(days=1) if as_of is None else as_of
+    if as_of is not None:
+        rows = rows[~(rows["as_of"] > pd.Timestamp(as_of))]
+    rows = in_order(rows).drop_duplicates(OBSERVATION, keep="last")
+    # In a change log, an empty value withdraws the observation.
+    return with_all_columns(rows.dropna(subset="value").drop(columns="as_of")).reset_index(drop=True)
