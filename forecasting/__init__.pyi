@@ -1,0 +1,10 @@
+from .backtesting.rolling import Backtest as Backtest
+from .backtesting.rolling import backtest as backtest
+from .hub.exporting import export as export
+from .hub.plots import plot_scores as plot_scores
+from .hub.scoring import score as score
+from .hub.scoring import summarise_scores as summarise_scores
+from .classic_files import read_classic as read_classic
+from .classic_plots import plot_classic_fit as plot_classic_fit
+from .classic_plots import plot_classic_rates as plot_classic_rates
+from .classic_plots import plot_classic_runs as plot_classic_runs

@@ -1,0 +1,1 @@
+"""Forecasts from past origins, each from what was known at the time."""

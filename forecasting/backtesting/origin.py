@@ -1,0 +1,86 @@
+"""The work for one origin. It sees only that origin's inputs, and so can run anywhere."""
+
+import dataclasses
+import hashlib
+import threading
+import time
+import warnings
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+import calibration
+import forecasting
+from forecasting.ensemble import member_draws
+from forecasting.ensemble.options import ENSEMBLE
+from forecasting.hub.files import read_hub
+from forecasting.hub.weeks import DAY, euro_hub_weeks, reported_lately, weekly_quantiles
+
+# Compiling and catching warnings are not safe across threads, and a Dask worker may have several.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Task:
+    inputs: "calibration.Inputs"
+    settings: dict[str, Any]  # the keywords of fit that decide its result
+    cores: int = 1
+
+    def fingerprint(self) -> str:
+        """A digest of all that the result depends on; data from after the origin is not part of it."""
+        inputs = self.inputs
+        parts = [getattr(inputs, field.name) for field in dataclasses.fields(inputs) if field.name != "notes"]
+        if files := inputs.config.ensemble.get("files"):
+            outside = read_hub(files)
+            parts.append(outside[outside["forecast_date"] <= inputs.until + DAY].reset_index(drop=True))
+        digest = hashlib.sha256(repr((version("ecdc-model"), sorted(self.settings.items()))).encode())
+        for part in parts:
+            if isinstance(part, pd.DataFrame):
+                digest.update(pd.util.hash_pandas_object(part).to_numpy().tobytes())
+            else:
+                digest.update(part.values.tobytes() if isinstance(part, xr.DataArray) else repr(part).encode())
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    quantiles: pd.DataFrame  # the long table of hub forecasts, for the ensemble and each member
+    diagnostics: dict[str, Any]
+
+
+def forecast_origin(task: Task) -> Outcome:
+    """Fit and forecast as ``run`` does, and reduce the draws to the hub's weekly quantiles."""
+    with _ONE_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        started = time.perf_counter()
+        fitted = calibration.fit(task.inputs, cores=task.cores, **task.settings)
+        result = forecasting.forecast(fitted, horizon=horizon_for(task.inputs.until))
+        quantiles = hub_quantiles(result, task.inputs.table, task.inputs.until)
+    diagnostics = fitted.diagnostics | {
+        "total_seconds": round(time.perf_counter() - started, 1),
+        "warnings": list(dict.fromkeys(str(item.message) for item in caught if item.category is UserWarning)),
+    }
+    return Outcome(quantiles, diagnostics)
+
+
+def horizon_for(until: pd.Timestamp) -> int:
+    """That of ``run``, unless the fourth week ends later."""
+    return max(30, (max(euro_hub_weeks(until + DAY).values()) - until).days)
+
+
+def hub_quantiles(result: xr.Dataset, table: pd.DataFrame, until: pd.Timestamp) -> pd.DataFrame:
+    """Each forecaster's quantiles for the series that have recent data."""
+    observed = reported_lately(table, until)
+    result = result.isel(scenario=0, drop=True, missing_dims="ignore")
+    result = result.isel(series=result["series"].isin([series for _, series in observed]).values)
+    parts = []
+    for name in [ENSEMBLE, *map(str, result["member"].values)]:
+        draws = result["reported"] if name == ENSEMBLE else member_draws(result, name)
+        parts.append(weekly_quantiles(draws, table, until, euro_hub_weeks(until + DAY)).assign(model=name))
+    rows = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+    rows = rows[pd.MultiIndex.from_frame(rows[["country", "series"]]).isin(observed)]
+    return rows.assign(forecast_date=until + DAY).reset_index(drop=True)

@@ -1,0 +1,100 @@
+"""Running independent tasks on local processes or on a Dask cluster, so that one's failure costs only that one."""
+
+import os
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any, TypeVar
+
+from ecdc_model.errors import InputError
+
+K = TypeVar("K")
+R = TypeVar("R")
+Results = Generator[tuple[K, R | BaseException], None, None]
+ATTEMPTS = 2  # of a task whose process dies
+CONNECT_SECONDS = 10
+
+
+def run_tasks(function: Callable[[Any], R], tasks: Mapping[K, Any], workers: int, scheduler: str | None) -> Results:
+    """Yield each task's key with its result or its exception, as they finish."""
+    if scheduler is not None:
+        return _on_dask(function, tasks, scheduler)
+    return _here(function, tasks) if workers == 1 else _on_processes(function, tasks, workers)
+
+
+def _here(function: Callable[[Any], R], tasks: Mapping[K, Any]) -> Results:
+    for key, task in tasks.items():
+        try:
+            yield key, function(task)
+        except Exception as error:
+            yield key, error
+
+
+def _on_processes(function: Callable[[Any], R], tasks: Mapping[K, Any], workers: int) -> Results:
+    from loky import ProcessPoolExecutor
+
+    def new_pool() -> ProcessPoolExecutor:
+        # A pool to each process, because a process that dies breaks its whole pool.
+        return ProcessPoolExecutor(1, initializer=_end_with_parent, initargs=(os.getpid(),))
+
+    waiting, attempts = deque(tasks), Counter[K]()
+    idle = [new_pool() for _ in range(min(workers, len(tasks)))]
+    running: dict[Future, tuple[K, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                key, pool = waiting.popleft(), idle.pop()
+                try:
+                    future = pool.submit(function, tasks[key])
+                except BrokenExecutor as broken:  # it died between two tasks
+                    future = Future()
+                    future.set_exception(broken)
+                running[future] = key, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, pool = running.pop(future)
+                error = future.exception()
+                attempts[key] += 1
+                if isinstance(error, BrokenExecutor):
+                    pool.shutdown(kill_workers=True)
+                    idle.append(new_pool())
+                    if attempts[key] < ATTEMPTS:
+                        waiting.append(key)
+                    else:
+                        yield key, RuntimeError(f"its process died {ATTEMPTS} times, perhaps for lack of memory")
+                else:
+                    idle.append(pool)
+                    yield key, future.result() if error is None else error
+    finally:
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(kill_workers=True)
+
+
+def _end_with_parent(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.getppid() == parent:  # on Windows a launcher may stand in between
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_dask(function: Callable[[Any], R], tasks: Mapping[K, Any], scheduler: str) -> Results:
+    """Dask itself gives a dead worker's task to another, and gives up on a task that keeps killing them."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'ecdc-model[dask]'") from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {scheduler}: no Dask scheduler answers there: {error}") from None
+    with client:
+        keys = {client.submit(function, task, pure=False): key for key, task in tasks.items()}
+        for future in as_completed(keys, loop=client.loop):
+            try:
+                yield keys[future], future.result()
+            except Exception as error:
+                yield keys[future], error

@@ -1,0 +1,112 @@
+"""Every member's forecast on one grid: quantiles of log(x + 1) by country, week after ``until`` and quantile."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ecdc_model.names import QUANTILES
+from forecasting.ensemble.history import History, lag
+from forecasting.ensemble.predictors import predictors
+from forecasting.ensemble.statistical import WEEKS_AHEAD, regression, trend
+from forecasting.hub.metrics import weighted_interval_score
+
+RECORD_WEEKS = 10
+RECORD_AHEAD = 4
+FULL_HISTORY = 26  # weeks of an epidemic, from which the statistical members get their whole weight
+
+
+@dataclass(frozen=True)
+class Member:
+    """A member's forecast of one series, NaN where it has none, and its record on the weeks since observed."""
+
+    quantiles: np.ndarray  # country, week, quantile
+    record: np.ndarray | None = None  # log-scale WIS by country, origin (oldest first) and weeks ahead
+    maturity: float = 1.0  # the part of its weight that its training has earned
+
+
+def statistical_members(series: str, histories: dict[str, History], weeks: int) -> dict[str, Member]:
+    history = histories[series]
+    inputs = predictors(series, histories)
+    active_weeks = np.count_nonzero(np.nansum(history.weekly > 0, axis=0) > np.isfinite(history.weekly).sum(axis=0) / 2)
+    members = {}
+    for name, method in {
+        "regression": lambda held_out: regression(history, inputs, held_out),
+        "trend": lambda held_out: trend(history, held_out),
+    }.items():
+        record = _record(history, method(RECORD_WEEKS)[:, :-1]) if active_weeks > 2 * RECORD_WEEKS else None
+        quantiles = _from_until(history, method(0)[:, 0], weeks)
+        members[name] = Member(quantiles, record, min(active_weeks / FULL_HISTORY, 1))
+    return members
+
+
+def _from_until(history: History, quantiles: np.ndarray, weeks: int) -> np.ndarray:
+    """Move weeks counted from each country's last day of data to weeks counted from ``until``."""
+    now = np.broadcast_to(history.level[:, -1, None, None], (len(quantiles), 1, len(QUANTILES)))
+    path = np.concatenate([now, quantiles], axis=1)
+    ahead = np.arange(1, weeks + 1)
+    return np.stack(
+        [_at(np.arange(WEEKS_AHEAD + 1), p, ahead + gap / 7) for p, gap in zip(path, history.gap, strict=True)]
+    )
+
+
+def _at(times: np.ndarray, quantiles: np.ndarray, wanted: np.ndarray, reach: float = 0) -> np.ndarray:
+    """Interpolate quantiles in time; beyond either end, and up to ``reach`` from it, follow the median's slope."""
+    known = np.isfinite(quantiles).all(axis=1)
+    times, quantiles = times[known], quantiles[known]
+    if not len(times):
+        return np.full((len(wanted), quantiles.shape[1]), np.nan)
+    result = np.stack([np.interp(wanted, times, column) for column in quantiles.T], axis=1)
+    beyond = wanted - wanted.clip(times[0], times[-1])
+    if len(times) > 1:
+        slopes = np.diff(quantiles[:, len(QUANTILES) // 2]) / np.diff(times)
+        result += (beyond * np.where(beyond < 0, slopes[0], slopes[-1]))[:, None]
+    return np.where(np.abs(beyond)[:, None] <= reach, result.clip(0), np.nan)
+
+
+def _record(history: History, past: np.ndarray) -> np.ndarray:
+    """Score forecasts made 1 to ``RECORD_WEEKS`` weeks ago on the weeks that have passed since."""
+    outcomes = np.stack([lag(history.level, -ahead) for ahead in range(1, RECORD_AHEAD + 1)], axis=-1)
+    return weighted_interval_score(past[:, :, :RECORD_AHEAD], outcomes[:, -RECORD_WEEKS - 1 : -1], QUANTILES)
+
+
+def outside_members(
+    forecasts: pd.DataFrame, history: History | None, countries: list[str], until: pd.Timestamp, weeks: int
+) -> Iterator[tuple[str, Member]]:
+    """The models of users' hub files, for one series. Nothing dated after the origin is looked at."""
+    weeks_old = (until + pd.Timedelta(days=1) - forecasts["forecast_date"]).dt.days // 7
+    usable = weeks_old.between(0, RECORD_WEEKS) & forecasts["country"].isin(countries)
+    for model, rows in forecasts.assign(weeks_old=weeks_old)[usable].groupby("model"):
+        grid = np.full((len(countries), RECORD_WEEKS + 1, max(weeks, RECORD_AHEAD), len(QUANTILES)), np.nan)
+        for (country, old), group in rows.groupby(["country", "weeks_old"]):
+            latest = group[group["forecast_date"] == group["forecast_date"].max()]
+            row = countries.index(country)
+            # Past forecasts are scored on the country's own weeks.
+            last_day = until - pd.Timedelta(days=7 * old + (history.gap[row] if old and history else 0))
+            grid[row, RECORD_WEEKS - old] = _on_grid(latest, last_day, grid.shape[2])
+        record = _record(history, grid[:, :-1]) if history and history.level.shape[1] > RECORD_WEEKS else None
+        yield str(model), Member(grid[:, -1, :weeks], record)
+
+
+def _on_grid(forecast: pd.DataFrame, last_day: pd.Timestamp, weeks: int) -> np.ndarray:
+    wide = forecast.pivot(index="target_end_date", columns="quantile", values="value").sort_index()
+    scores = ndtri(wide.columns.to_numpy(float))
+    quantiles = np.full((len(wide), len(QUANTILES)), np.nan)
+    for index, values in enumerate(wide.to_numpy(float)):
+        known = np.isfinite(values)
+        if known.sum() >= 3:
+            quantiles[index] = np.interp(ndtri(QUANTILES), scores[known], np.log1p(np.sort(values[known]).clip(0)))
+    return _at((wide.index - last_day).days.to_numpy() / 7, quantiles, np.arange(1, weeks + 1), reach=0.9)
+
+
+def warn_of_unused(forecasts: pd.DataFrame, used: set[str], until: pd.Timestamp) -> None:
+    for model in sorted(set(forecasts["model"]) - used):
+        first, last = until - pd.Timedelta(days=5), until + pd.Timedelta(days=1)
+        warnings.warn(
+            f"{model} is left out of the ensemble: it has no forecast for these countries "
+            f"dated {first:%Y-%m-%d} to {last:%Y-%m-%d}",
+            stacklevel=2,
+        )

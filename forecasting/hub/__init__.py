@@ -1,0 +1,1 @@
+"""The forecast hubs' world: their files and weeks, and how they score a forecast."""

@@ -1,0 +1,49 @@
+"""The built-in baseline: the last value carried forward, with the spread of its own past errors."""
+
+import numpy as np
+import pandas as pd
+
+from countries import known_at
+from ecdc_model.names import OCCUPANCIES, QUANTILES
+from forecasting.hub.observed import weekly_truth
+from forecasting.hub.weeks import DAY
+
+NAME = "last value"
+MIN_ERRORS = 4
+MAX_STALE = 28  # days
+MEMORY = 365  # days of past errors
+
+
+def carried_forward(targets: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Forecast each row of ``targets`` from what ``table`` knew on its ``forecast_date``.
+
+    The quantiles are those of the country's last year of changes in log(x + 1) over the same lead, taken with both signs.
+    """
+    rows = []
+    for origin, of_origin in targets.groupby("forecast_date"):
+        known = known_at(table, origin - DAY)
+        for series, of_series in of_origin.groupby("series"):
+            levels = np.log1p(weekly_truth(known, series).loc[: origin - DAY].clip(lower=0))
+            for target in of_series[of_series["country"].isin(levels.columns)].itertuples(index=False):
+                # A count is carried forward from the week of horizon 0, an occupancy from any day.
+                step = 1 if series in OCCUPANCIES else 7
+                latest = target.target_end_date - max(target.horizon, 1) * 7 * DAY if step == 7 else origin
+                history = levels[target.country].loc[:latest]
+                if len(history):
+                    ago = (target.target_end_date - history.index[-1]).days
+                    values = _quantiles(history.to_numpy()[::-1][-ago % step :: step], -(-ago // step), step)
+                    rows += [(*target, *pair) for pair in zip(QUANTILES, values, strict=False)]
+    return pd.DataFrame(rows, columns=[*targets.columns, "quantile", "value"]).assign(model=NAME)
+
+
+def _quantiles(newest_first: np.ndarray, lead: int, step: int) -> np.ndarray:
+    known = np.flatnonzero(np.isfinite(newest_first))
+    if not len(known) or known[0] * step > MAX_STALE or lead < 1:
+        return np.array([])
+    # A weekly reporter has errors over whole weeks only, so try the next longer leads too.
+    for ahead in range(lead + known[0], lead + known[0] + 7 // step):
+        errors = (newest_first[:-ahead] - newest_first[ahead:])[: MEMORY // step]
+        errors = errors[np.isfinite(errors)]
+        if len(errors) >= MIN_ERRORS:
+            return np.expm1(newest_first[known[0]] + np.quantile(np.r_[errors, -errors], QUANTILES)).clip(0)
+    return np.array([])

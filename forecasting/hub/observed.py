@@ -1,0 +1,73 @@
+"""What was observed, by day and by week."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecdc_model.names import OCCUPANCIES
+
+BY_DATE_OF_REPORT = ("cases", "deaths")
+MAX_HOLE = 14  # days of occupancy that are bridged
+
+
+def all_ages(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows with a value for all ages together, with their ``days``."""
+    kept = table["value"].notna()
+    if "age_group" in table:
+        kept &= table["age_group"].isna() | (table["age_group"] == "")
+    return table[kept] if "days" in table else table[kept].assign(days=1)
+
+
+def daily_values(table: pd.DataFrame, series: str, countries: Sequence[str], last: pd.Timestamp, n: int) -> np.ndarray:
+    """Country by day, for the ``n`` days to ``last`` of a cleaned table; NaN where nothing is known.
+
+    A count over several days is spread evenly over them, and short holes in an occupancy are bridged.
+    """
+    rows = all_ages(table[(table["series"] == series) & table["country"].isin(countries) & (table["date"] <= last)])
+    days = np.ones(len(rows), int) if series in OCCUPANCIES else rows["days"].to_numpy(int)
+    row = np.repeat(np.arange(len(rows)), days)
+    day = (n - 1 - (last - rows["date"]).dt.days.to_numpy())[row] - (np.cumsum(days)[row] - 1 - np.arange(len(row)))
+    row, day = row[day >= 0], day[day >= 0]
+    values = np.full((len(countries), n), np.nan)
+    values[pd.Index(countries).get_indexer(rows["country"])[row], day] = (rows["value"].to_numpy(float) / days)[row]
+    return _bridged(values, MAX_HOLE if series in OCCUPANCIES else 3)
+
+
+def _bridged(values: np.ndarray, longest: int) -> np.ndarray:
+    for line in values:
+        known = np.flatnonzero(np.isfinite(line))
+        if len(known) > 1:
+            inside = np.arange(known[0], known[-1])
+            short = inside[np.repeat(np.diff(known), np.diff(known)) <= longest + 1]
+            line[short] = np.interp(short, known, line[known])
+    return values
+
+
+def weekly_truth(table: pd.DataFrame, series: str) -> pd.DataFrame:
+    """Day by country: the count reported in the seven days to that day, or the day's occupancy, else NaN.
+
+    ``table`` has one version of each value and is not cleaned: the hubs score against the sum of what was reported.
+    """
+    table = table[table["series"] == series]
+    rows = all_ages(table)
+    by_age = table[~table["country"].isin(rows["country"])]
+    if len(by_age):
+        rows = pd.concat([rows, by_age.groupby(["country", "date", "days"], as_index=False)["value"].sum()])
+    if rows.empty:
+        return pd.DataFrame(index=pd.DatetimeIndex([]), dtype=float)
+    dates = pd.date_range(rows["date"].min() - pd.Timedelta(days=1), rows["date"].max() + pd.Timedelta(days=6))
+
+    def wide(part: pd.DataFrame, column: str) -> pd.DataFrame:
+        values = part.groupby(["date", "country"], observed=True)[column].last().unstack()
+        return values.reindex(index=dates, columns=sorted(set(rows["country"]))).astype(float)
+
+    if series in OCCUPANCIES:
+        return wide(rows, "value")
+    values, days = (wide(rows, column).fillna(0).rolling(7, min_periods=1).sum() for column in ("value", "days"))
+    totals = values.where(days == 7)
+    if series not in BY_DATE_OF_REPORT:
+        totals = totals.where(wide(rows, "days").notna())
+    weeks = wide(rows[rows["days"] == 7], "value")
+    # A week that ends a day later stands in, as ISO weeks did for the European hub's weeks to Saturday.
+    return weeks.fillna(weeks.shift(-1)).fillna(totals)

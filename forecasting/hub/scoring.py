@@ -1,0 +1,144 @@
+"""Scoring hub forecasts against what was reported."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from countries import DataOptions, Surveillance, clean, known_at, populations, read_data
+from countries.tidy import WARD
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.names import OCCUPANCIES
+from forecasting.hub import baseline as last_value
+from forecasting.hub.files import FORECAST, TARGETS, HubSource, read_anomalies, read_hub
+from forecasting.hub.metrics import score_parts
+from forecasting.hub.observed import weekly_truth
+
+PARTS = ("wis", "dispersion", "overprediction", "underprediction")
+INTERVALS = {"coverage_50": (0.25, 0.75), "coverage_95": (0.025, 0.975)}
+SCALES = ("_log", "", "_per_100k")
+GROUPS = ("series", "horizon", "country", "forecast_date")
+
+
+def score(
+    forecasts: HubSource,
+    data: Any,
+    *,
+    anomalies: Any = None,
+    baseline: str | None = None,
+    population: Any = None,
+    options: DataOptions | None = None,
+) -> pd.DataFrame:
+    """Score hub files or tables against the latest version of ``data``: a row for each model and target.
+
+    A row has WIS and its parts on the natural scale and (``_log``) on log(x + 1), WIS per 100,000 people, whether the
+    50% and 95% intervals hold the observation, and the baseline's WIS. ``baseline`` names a model; by default it is the
+    one with "baseline" in its name, else the last value carried forward. ``attrs["baseline"]`` says which.
+    Targets that are not yet observed, negative, or flagged in the ``anomalies`` file are left out.
+
+    Example:
+        >>> summarise_scores(score("forecasts.csv", "truth.csv"), by=["series", "horizon"])  # doctest: +SKIP
+    """
+    quantiles = read_hub(forecasts)
+    baseline = _choose_baseline(list(quantiles["model"].unique()), baseline)
+    flagged = None if anomalies is None else read_anomalies(anomalies)
+    read = data if isinstance(data, Surveillance) else read_data(data, options=options, population=population)
+    table = _with_icu(read.table, options or DataOptions())
+    targets = _observed(quantiles[FORECAST].drop_duplicates(), table, flagged)
+    if baseline not in set(quantiles["model"]):
+        built_in = last_value.carried_forward(targets[FORECAST], table)
+        quantiles = pd.concat([quantiles, built_in], ignore_index=True) if len(built_in) else quantiles
+    scores = _scored(quantiles.merge(targets, on=FORECAST))
+    people = populations(source=population).sum(axis=1)
+    scores["wis_per_100k"] = 1e5 * scores["wis"] / scores["country"].map(people).astype(float)
+    columns = {f"wis{scale}": f"baseline_wis{scale}" for scale in SCALES}
+    of_baseline = scores.loc[scores["model"] == baseline, [*FORECAST, *columns]].rename(columns=columns)
+    # Teams dated the same round on its Sunday or its Monday, so the week and the horizon identify a target.
+    same_target = FORECAST[1:]
+    of_baseline = of_baseline.sort_values("forecast_date").drop_duplicates(same_target, keep="last")
+    scores = scores.merge(of_baseline.drop(columns="forecast_date"), on=same_target, how="left")
+    scores = scores.rename(columns={"country": "location"})
+    scores.insert(3, "target", scores["series"].map(TARGETS))
+    scores.attrs["baseline"] = baseline
+    return scores
+
+
+def summarise_scores(scores: pd.DataFrame, by: Sequence[str] = ("series",)) -> pd.DataFrame:
+    """Each model's mean scores, by any of series, horizon, country and forecast_date.
+
+    Relative WIS is the model's mean over the baseline's, on the targets that both forecast. Below 1 is better.
+    """
+    by = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    for name in by:
+        if name not in GROUPS:
+            raise InputError(f"by: {unknown_name('group', name, GROUPS)}")
+    rows = scores.rename(columns={"location": "country"})
+    keys = [rows[name] for name in (*by, "model")]
+    summary = rows.groupby(keys).size().to_frame("targets")
+    for scale in SCALES:
+        pair = rows[[f"wis{scale}", f"baseline_wis{scale}"]]
+        ours, theirs = pair.where(pair.notna().all(axis=1), axis=0).groupby(keys).sum().to_numpy().T
+        summary[f"relative_wis{scale}"] = ours / np.where(theirs > 0, theirs, np.nan)
+    means = [*INTERVALS, *(f"{part}{scale}" for scale in SCALES[:2] for part in PARTS), "wis_per_100k"]
+    return summary.join(rows[means].groupby(keys).mean()).reset_index()
+
+
+def _choose_baseline(models: list[str], wanted: str | None) -> str:
+    if wanted is None:
+        named = [model for model in models if "baseline" in model.lower()]
+        return named[0] if len(named) == 1 else last_value.NAME
+    if wanted not in (*models, last_value.NAME):
+        raise InputError(f"baseline: {unknown_name('model', wanted, [*models, last_value.NAME])}")
+    return wanted
+
+
+def _with_icu(table: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
+    """Hospital occupancy is forecast with ICU, so add ICU to a source that leaves it out."""
+    if not options.hospital_excludes_icu and not (table["series"] == WARD).any():
+        return table
+    beds = table["series"].isin([WARD, *OCCUPANCIES])
+    return pd.concat([table[~beds], clean(table[beds], options=options).table], ignore_index=True)
+
+
+def _observed(targets: pd.DataFrame, table: pd.DataFrame, flagged: pd.DataFrame | None) -> pd.DataFrame:
+    latest = known_at(table, None)
+    targets = targets.assign(observed=np.nan)
+    for series, rows in targets.groupby("series"):
+        truth = weekly_truth(latest, str(series)).stack()
+        if len(truth):
+            wanted = pd.MultiIndex.from_frame(rows[["target_end_date", "country"]])
+            targets.loc[rows.index, "observed"] = truth.reindex(wanted).to_numpy()
+    kept = targets["observed"] >= 0
+    if flagged is not None:
+        weeks = pd.MultiIndex.from_frame(flagged[["country", "series", "target_end_date"]])
+        last_observed = targets["target_end_date"] - pd.to_timedelta(7 * targets["horizon"], unit="D")
+        for week in (targets["target_end_date"], last_observed):
+            kept &= ~pd.MultiIndex.from_arrays([targets["country"], targets["series"], week]).isin(weeks)
+    if unobserved := int(targets["observed"].isna().sum()):
+        warnings.warn(f"{unobserved} of {len(targets)} targets have no complete week in the data", stacklevel=3)
+    return targets[kept]
+
+
+def _scored(quantiles: pd.DataFrame) -> pd.DataFrame:
+    index = ["model", *FORECAST, "observed"]
+    wide = quantiles.pivot(index=index, columns="quantile", values="value")
+    observed, levels = wide.index.get_level_values("observed").to_numpy(float), wide.columns.to_numpy(float)
+    names = [f"{part}{scale}" for scale in SCALES[:2] for part in PARTS]
+    result = pd.DataFrame(np.nan, index=wide.index, columns=["median", *names, *INTERVALS])
+    given = wide.notna().to_numpy()
+    patterns = np.unique(given, axis=0) if len(given) else []
+    if len(patterns) > 1:
+        warnings.warn("the forecasts differ in their quantile levels; each is scored on its own", stacklevel=3)
+    for pattern in patterns:
+        rows = (given == pattern).all(axis=1)
+        values, outcome = wide.to_numpy(float)[rows][:, pattern], observed[rows]
+        on_log_scale = score_parts(np.log1p(values.clip(0)), np.log1p(outcome), levels[pattern])
+        natural = score_parts(values, outcome, levels[pattern])
+        result.loc[rows, names] = np.column_stack([parts[name] for parts in (on_log_scale, natural) for name in PARTS])
+    result["median"] = wide.get(0.5, np.nan)
+    for name, ends in INTERVALS.items():
+        lower, upper = wide.reindex(columns=list(ends)).to_numpy(float).T
+        result[name] = np.where(np.isnan(lower + upper), np.nan, (lower <= observed) & (observed <= upper))
+    return result.reset_index()
