@@ -66,6 +66,13 @@ def _observations(setup: Setup, observed: pd.DataFrame, until: Any) -> pd.DataFr
         }
     )
     rows = rows[(rows["time"] >= rows["days"]) & (rows["time"] <= setup.days)]
+    for name, part in rows[rows["days"] > 0].groupby("series"):
+        if (spacing := part["time"].sort_values().diff().min()) > (span := part["days"].max()):
+            warnings.warn(
+                f"{name} has a value every {spacing:g} {model.unit}s, each taken as a count over {span:g}; "
+                "a `days` column says how many days a count covers",
+                stacklevel=3,
+            )
     if (late := (time > setup.days).sum()) > 0:
         warnings.warn(f"{late} observations after {model.unit} {setup.days}, the run's end, are not used", stacklevel=3)
     if (unusable := ~rows["observed"].between(0, np.inf, inclusive="left")).any():

@@ -116,13 +116,22 @@ def rates(
     )
 
 
+def on_clock(when: Any, clock: str, place: str) -> pd.Timestamp | float:
+    if clock == "date":
+        return as_date(when, place)
+    try:
+        return float(when)
+    except (TypeError, ValueError):
+        raise InputError(f"{place}: {when!r} is not a day's number, and the data has no dates") from None
+
+
 def rates_by_period(table: pd.DataFrame, periods: Mapping[str, tuple[Any, Any]]) -> pd.DataFrame:
     """The values in a table from :func:`rates` on the first and the last day of each named period."""
     clock = "date" if "date" in table else "day"
     by_day = table.set_index(clock)
     rows = []
     for name, ends in periods.items():
-        start, end = (as_date(when, f"period {name!r}") if clock == "date" else when for when in ends)
+        start, end = (on_clock(when, clock, f"period {name!r}") for when in ends)
         if start not in by_day.index or end not in by_day.index or start > end:
             first, last = by_day.index[[0, -1]].astype(str)
             raise InputError(f"period {name!r}: must run forward and lie within the data, {clock} {first} to {last}")

@@ -15,7 +15,7 @@ FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "abs": 
 FUNCTIONS_OF_TWO = {"min": np.minimum, "max": np.maximum}
 BUILT_IN = {**FUNCTIONS, **FUNCTIONS_OF_TWO, "pi": np.pi}
 _SCOPE = {"__builtins__": {}, **BUILT_IN}
-_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_BY_ARGUMENTS = {1: tuple(FUNCTIONS), 2: tuple(FUNCTIONS_OF_TWO)}
 
 
 @dataclass(frozen=True)
@@ -35,15 +35,15 @@ def _checked(node: ast.expr, names: list[str]) -> ast.expr:
         case ast.Name(id=name) if not callable(BUILT_IN.get(name)) and not name.startswith("_"):
             names += [] if name in BUILT_IN else [name]
             return node
-        case ast.UnaryOp(op, operand) if isinstance(op, _OPERATORS):
-            return ast.UnaryOp(op, _checked(operand, names))
-        case ast.BinOp(left, op, right) if isinstance(op, _OPERATORS):
+        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+            return ast.UnaryOp(sign, _checked(operand, names))
+        case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult() | ast.Div() | ast.Pow() as op, right):
             return ast.BinOp(_checked(left, names), op, _checked(right, names))
-        case ast.Compare(left, [comparison], [right]) if isinstance(comparison, _OPERATORS):
-            return ast.Compare(_checked(left, names), [comparison], [_checked(right, names)])
-        case ast.Call(ast.Name(id=name) as function, arguments, []) if name in (
-            {1: FUNCTIONS, 2: FUNCTIONS_OF_TWO}.get(len(arguments), {})
-        ):
+        case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as comparison], [right]):
+            # As 0 or 1, since NumPy's booleans add up as a logical or.
+            truth = ast.Compare(_checked(left, names), [comparison], [_checked(right, names)])
+            return ast.BinOp(truth, ast.Mult(), ast.Constant(1.0))
+        case ast.Call(ast.Name(id=name) as function, arguments, []) if name in _BY_ARGUMENTS.get(len(arguments), ()):
             return ast.Call(function, [_checked(argument, names) for argument in arguments], [])
     raise SyntaxError
 

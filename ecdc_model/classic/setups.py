@@ -136,7 +136,7 @@ def _definition(setup: Setup, name: str, value: Any) -> float | Formula | Knots:
         raise InputError(f"{place}: must be a number, a formula or a path like [[0, 0.5], [30, 0.2]], not {value!r}")
     times = np.array([time_of(setup, when, place) for when, _ in points])
     if (np.diff(times) < 0).any():
-        raise InputError(f"{place}: the path goes back in time at {points[np.argmax(np.diff(times) < 0) + 1][0]}")
+        raise InputError(f"{place}: the path goes back in time at {points[int(np.argmax(np.diff(times) < 0)) + 1][0]}")
     return times, np.array([level for _, level in points], dtype=float)
 
 
@@ -213,14 +213,15 @@ def broken_rules(setup: Setup, varied: Mapping[str, np.ndarray]) -> list[tuple[s
     defined = definitions(setup)
     knots = knot_times(defined)
     times = np.concatenate([knots, np.nextafter(knots, -np.inf), np.linspace(0, setup.days, 101)])
-    faults = []
+    faults: list[tuple[str, Any]] = []
+    checks: list[tuple[str, tuple[str, ...], Any]]
     with np.errstate(all="ignore"):
         values = values_at(defined, np.maximum(times, 0)[:, None], varied)
         checks = [(f"{name} must be 0 or more", (name,), values[name] >= -ROUNDING) for name in defined]
         checks += [(f"{name} must be finite", (name,), np.isfinite(values[name])) for name in defined]
         checks += [(f"{rule} must hold", parse(rule).names, parse(rule)(values)) for rule in model_of(setup).rules]
     for demand, names, met in checks:
-        wrong = ~np.atleast_2d(met)
+        wrong = np.atleast_2d(met) == 0
         if wrong.any():
             definition = defined[names[0]]
             causes = [*names, *(definition.names if isinstance(definition, Formula) else ())]

@@ -61,7 +61,7 @@ def solve(
     corners = knot_times(defined)
     edges = np.append(corners[(corners >= 0) & (corners < times.max())], times.max())
     grid = np.union1d(times, edges)
-    states = np.empty((len(grid), members * len(names)))
+    states: np.ndarray = np.empty((len(grid), members * len(names)))
     states[0] = np.column_stack([np.broadcast_to(start.get(name, 0.0), members) for name in names]).ravel()
     # Members do not interact, so the Jacobian is banded.
     band = len(names) - 1 if members > 1 else None
