@@ -1,8 +1,10 @@
+from .checking import check_data as check_data
 from .cleaning import clean as clean
 from .codes import EUROPE as EUROPE
 from .codes import country_code as country_code
 from .codes import country_name as country_name
 from .contacts import read_contacts as read_contacts
+from .downloads import download as download
 from .measures import read_measures as read_measures
 from .options import DataOptions as DataOptions
 from .population import populations as populations

@@ -1,6 +1,7 @@
 """Age bands, as publishers and spreadsheets write them."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from countries.dates import month_number
@@ -47,7 +48,7 @@ def lower_edges(bands: list[Band]) -> list[int]:
     if edges[0] != 0:
         raise ValueError(f"the youngest age band is {ordered[0]}, but the bands must start at 0")
     edges_only = all(band.last in (band.first, None) for band in ordered)
-    for band, following in zip(ordered, ordered[1:], strict=False):
+    for band, following in pairwise(ordered):
         if band.last is None or not (edges_only or band.last + 1 == following.first):
             raise ValueError(f"the age bands {band} and {following} overlap or leave a gap")
     return edges

@@ -1,6 +1,7 @@
 """Contact matrices by setting, rebinned to the model's age groups and made reciprocal."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def read_contacts(source: Source, population: pd.DataFrame, *, options: DataOpti
                 raise InputError(f"{name}: {country}: {error}") from None
     if not by_country:
         raise InputError(f"{name}: there is no matrix for any of the settings {', '.join(SETTINGS)}")
-    labels = {
+    labels: dict[str, Any] = {
         "country": np.array(list(matrices), dtype=str),
         "setting": list(SETTINGS),
         "age_group": list(AGE_GROUPS),

@@ -72,8 +72,9 @@ def _is_lump(kept: list[Report], zeros: list[Report], report: Report, options: D
     level = fmean(rates)
     if not _too_quiet(level, quiet, options) or 0 < report.value < options.doubt_zeros_from / 2:
         return False
-    # After missing days, the count must be nearer to the whole gap's worth than to one day's.
-    return not missing or report.value >= max(level, rates[0]) * max(math.sqrt(missing + 1), 1.5)
+    # After missing days, the count must be nearer to the whole gap's worth than to what one such weekday brings.
+    same_weekday = rates[WEEK - quiet - 1] if len(rates) == WEEK > quiet else 0
+    return not missing or report.value >= max(level, rates[0], same_weekday) * max(math.sqrt(missing + 1), 1.5)
 
 
 def gather_lumps(reports: list[Report], options: DataOptions, note: Note) -> list[Report]:
@@ -168,7 +169,8 @@ def settle_backlogs(reports: list[Report], options: DataOptions, note: Note) -> 
         start = ends[place] - days + 1
         before, after = rates[max(start - 2 * WEEK, 0) : start], rates[ends[place] + 1 :][:WEEK]
         # An outbreak's first days also tower over the past, so ask for a settled past or for a week of what followed.
-        if (before > 0).sum() < WEEK and ((after >= 0).sum() < WEEK or not (before >= 0).any()):
+        settled = days < WEEK <= (before > 0).sum()
+        if not settled and ((after >= 0).sum() < WEEK or not (before >= 0).any()):
             continue
         around = np.concatenate([before, after])
         usual = np.sort(around[around >= 0])[-2] * days  # the second highest, so that two dumps do not hide each other
@@ -202,7 +204,7 @@ def drop_incomplete(reports: list[Report], options: DataOptions, note: Note) -> 
         note(
             "incomplete",
             day,
-            f"{value:.10g}, against {usual:.0f} or more in the last two weeks, is incomplete: left out",
+            f"{value:.10g}, against {usual:.0f} in earlier weeks, seems incomplete: left out",
         )
         kept.pop()
     return kept

@@ -177,10 +177,8 @@ def _jhu(file: Reading) -> pd.DataFrame:
     series, dates = _series_in_name(file), _jhu_dates(file)
     province, nation = file.text("Province/State"), parse_text(file.table, "Country/Region", required=True)
     # A territory with a code of its own stands alone. Provinces add up to a country only if it has no row itself.
-    territory = province.map(known_code).notna()
-    is_part = (
-        (province != "") & ~territory & ~nation.isin(nation[province == ""]) & nation.map(known_code).isin(_BY_PROVINCE)
-    )
+    territory = province.map(known_code).notna() | (province.map(fold) == "channelislands")
+    is_part = (province != "") & ~territory & ~nation.isin(nation[province == ""])
     country = file.countries(nation.where((province == "") | is_part, province))
     totals = parse_number_columns(file.table, list(dates.index), decimal=file.options.decimal, whole=True)
     wide = pd.DataFrame(totals, index=file.table.index)
@@ -198,7 +196,6 @@ def _jhu(file: Reading) -> pd.DataFrame:
     return file.from_totals(file.settled(file.present(rows)))
 
 
-_BY_PROVINCE = ("AU", "CA", "CN")
 
 
 def _long(file: Reading) -> pd.DataFrame:
@@ -212,7 +209,11 @@ def _long(file: Reading) -> pd.DataFrame:
     for name in set(series.unique()).difference(COUNTED):
         for near in get_close_matches(name, SERIES, n=1, cutoff=0.75):
             file.note("unknown_series", f"{name!r} is read as a covariate; was {near!r} meant?", series=name)
-    counts = series.isin(COUNTED).to_numpy()
+    # Admissions and doses are often made from rates, so they are taken as whole only beside plain whole numbers.
+    from_rates = series.isin(["hospital_admissions", "icu_admissions", "doses"])
+    if from_rates.any() and file.text("value")[from_rates].str.fullmatch(r"[1-9]\d*").any():
+        from_rates[:] = False
+    counts = (series.isin(COUNTED) & ~from_rates).to_numpy()
     value = parse_number_columns(table, [_first(file, "value")], decimal=file.options.decimal, whole=counts)
     columns = {"country": file.places(_first(file, *_PLACE)), "series": series, "value": value[:, 0]}
     columns["date"] = file.dates(_first(file, *_DATE))
@@ -220,7 +221,7 @@ def _long(file: Reading) -> pd.DataFrame:
         columns["days"] = days = file.numbers("days").fillna(1)
         if (wrong := ~days.between(1, 3000) | (days % 1 != 0)).any():
             raise refuse(table, f"days is {days[wrong].iloc[0]:g}, not a whole number from 1 to 3,000", wrong.idxmax())
-    elif find_column(table, "year_week"):
+    elif find_column(table, "truth_date"):  # RespiCast's weeks
         columns["days"] = 7
     if find_column(table, "as_of"):
         columns["as_of"] = file.dates("as_of", required=False)

@@ -1,6 +1,7 @@
 """Response measures: ECDC and JRC's database in any edition, or a table in the model's own names."""
 
 import datetime as dt
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -19,19 +20,22 @@ _TRUTH = dict.fromkeys(("true", "yes", "1", "wahr", "vrai"), True) | dict.fromke
 )
 
 
-def read_measures(source: Source, *, options: DataOptions | None = None) -> pd.DataFrame:
+def read_measures(source: Source, *, options: DataOptions | None = None, regions: Iterable[str] = ()) -> pd.DataFrame:
     """Read measures as ``country, measure, start, end, partial``. Both dates are included; no end is NaT.
 
     ECDC's codes become the model's measures through ``options.measure_codes``. Those that it does not list are left
-    out, and named in ``attrs["unused_codes"]``.
+    out, and named in ``attrs["unused_codes"]``. A place that differs from one of ``regions`` only in case, accents or
+    punctuation takes that spelling.
     """
     options = options or DataOptions()
     table = read_table(source, expect=(*_COUNTRY, *_MEASURE, *_START, *_END), options=options)
     column = require_column(table, *_MEASURE)
     codes = parse_text(table, column, required=True)
     places = parse_text(table, require_column(table, *_COUNTRY), required=True)
+    spelling = {fold(name): name for name in regions}
+    places = places.map({name: spelling.setdefault(fold(name), country_code(name)) for name in places.unique()})
     start, end = _periods(table, options)
-    rows = pd.DataFrame({"country": places.map(country_code), "code": codes.map(fold), "start": start, "end": end})
+    rows = pd.DataFrame({"country": places, "code": codes.map(fold), "start": start, "end": end})
     rows["flagged"] = _partial_flags(table)
 
     meanings = pd.DataFrame(

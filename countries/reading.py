@@ -9,6 +9,7 @@ import pandas as pd
 from countries.codes import country_name, fold, known_code
 from countries.conversion import MAX_DAYS, MAX_LOCATIONS, Reading
 from countries.layouts import HEADER_NAMES, recognise
+from countries.mapped import applies
 from countries.options import DataOptions
 from countries.population import populations
 from countries.tables import Source, read_table, refuse
@@ -32,13 +33,16 @@ def read_data(
     spelling = {fold(name): name for name in people.index if not known_code(name)}
     expect = [*HEADER_NAMES, *(column for mapping in options.mapping for column in mapping.columns)]
     notes = Notes()
-    merged = None
+    merged, unused = None, dict(enumerate(options.mapping, 1))
     for source in listed:
         file = Reading(read_table(source, expect=expect, options=options), options, people, spelling, notes)
         rows = _read_file(file)
         merged = rows if merged is None else _later_wins(merged, rows, file)
         _check_limits(merged, file)
+        unused = {number: mapping for number, mapping in unused.items() if not applies(mapping, file.table)}
     assert merged is not None
+    for number, mapping in unused.items():
+        notes.add("unused_mapping", f"mapping {number} fits no file; it needs the columns {', '.join(mapping.columns)}")
     for country in sorted(set(merged["country"].unique()).difference(people.index)):
         notes.add("no_population", f"{country_name(country)} has no population; give --population to fit it", country)
     return Surveillance(in_order(merged), notes.frame())

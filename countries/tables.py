@@ -8,7 +8,7 @@ import datetime as dt
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from countries.unpacking import read_bytes
 from countries.writing import FORMULA_STARTS
 from ecdc_model.errors import InputError
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "-", "–", "—", ":", ".", "..", "..."}
@@ -241,7 +241,7 @@ def _likely_mark(
     if dotted.all() and table.attrs.get("delimiter", ",") == ",":
         # Standard CSV, unless the dots start just where counts reach a thousand.
         return None if counts and plain.size and np.abs(plain).max() < 1000 else "."
-    if counts:
+    if counts and (plain.size or (np.where(dotted, point, comma) % 1).any()):  # but 12.000 alone may well be 12
         return "," if dotted.all() else "."
     if (np.abs(plain) >= 1000).any():  # thousands go unmarked here
         return "." if dotted.all() else ","

@@ -1,10 +1,13 @@
 """The tidy table and its notes: their columns, and what was known on a day."""
 
 import datetime as dt
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
+
+from countries.writing import write_csv
 
 COLUMNS = {
     "country": str,
@@ -80,3 +83,9 @@ def known_at(table: pd.DataFrame, until: str | dt.date | None, *, as_of: str | d
     rows = in_order(rows).drop_duplicates(OBSERVATION, keep="last")
     # In a change log, an empty value withdraws the observation.
     return with_all_columns(rows.dropna(subset="value").drop(columns="as_of")).reset_index(drop=True)
+
+
+def write_tidy(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write the tidy table as CSV, with as_of and age_group only where they are in use."""
+    unused = {"as_of": table["as_of"].isna().all(), "age_group": (table["age_group"] == "").all()}
+    write_csv(table.drop(columns=[name for name in unused if unused[name]]), path, float_format="%.15g")

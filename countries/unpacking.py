@@ -1,8 +1,10 @@
 """From a path to bytes or text: compression, the size limit and encodings."""
 
 import codecs
+import fnmatch
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -57,10 +59,26 @@ def _unzip(raw: bytes, name: str) -> bytes:
         members = [item for item in archive.infolist() if not item.is_dir() and "__MACOSX" not in item.filename]
         check_size(sum(item.file_size for item in members), name)
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            for sheet in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+                _check_sheet(archive, sheet, name)
             return raw
         if len(members) != 1:
             raise InputError(f"{name}: the archive holds {len(members)} files; unpack it and name the one to read")
         return archive.read(members[0])
+
+
+def _check_sheet(archive: zipfile.ZipFile, sheet: str, name: str) -> None:
+    """A sheet is unpacked as a full rectangle, so one stray cell in a far corner can fill the memory."""
+
+    def size(cells: list[tuple[bytes, bytes]]) -> int:
+        letters = max((column for column, _ in cells), key=lambda column: (len(column), column), default=b"")
+        columns = sum(26**place * (letter - 64) for place, letter in enumerate(reversed(letters)))
+        return 8 * columns * max((int(row) for _, row in cells), default=0)
+
+    with archive.open(sheet) as stream:
+        declared = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+    if size(declared) > MAX_BYTES:  # the declared range also counts cells that are only formatted
+        check_size(size(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(sheet))), name)
 
 
 def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:

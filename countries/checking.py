@@ -1,0 +1,88 @@
+"""What a set of files holds, and what the fault rules would do to it."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from countries.cleaning import clean
+from countries.codes import country_code, country_name, fold
+from countries.dates import read_date
+from countries.measures import read_measures
+from countries.options import DataOptions
+from countries.reading import read_data
+from countries.tables import Source
+from countries.tidy import STREAM, Notes, known_at
+from ecdc_model.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class DataCheck:
+    """The tidy table as read, its coverage by country and series, and the notes of both reading and cleaning."""
+
+    table: pd.DataFrame
+    coverage: pd.DataFrame
+    notes: pd.DataFrame
+
+
+def check_data(
+    sources: Source | Iterable[Source],
+    *,
+    measures: Source | None = None,
+    population: Source | None = None,
+    countries: str | Iterable[str] | None = None,
+    until: str | dt.date | None = None,
+    options: DataOptions | None = None,
+) -> DataCheck:
+    """Read the sources as a fit would, and report on them. Countries that lack data or measures are named."""
+    last_day = None if until is None else _last_day(until)
+    read = read_data(sources, options=options, population=population)
+    table, earlier, more = read.table, read.notes, Notes()
+    if last_day is not None:
+        table, earlier = known_at(table, last_day), earlier[~(earlier["date"] > last_day)]
+    present = table["country"].unique().tolist()
+    wanted = present if countries is None else _chosen(countries, present)
+    if countries is not None:
+        table, earlier = table[table["country"].isin(wanted)], earlier[earlier["country"].isin([*wanted, ""])]
+    for country in sorted(set(wanted).difference(present)):
+        more.add("no_data", f"{country_name(country)} is not in the data", country)
+    if measures is not None:
+        _check_measures(read_measures(measures, options=options, regions=wanted), wanted, more)
+    cleaned = clean(table, options=options)
+    notes = pd.concat([earlier, cleaned.notes, more.frame()], ignore_index=True)
+    return DataCheck(table.reset_index(drop=True), _coverage(table, cleaned.table), notes)
+
+
+def _last_day(until: str | dt.date) -> pd.Timestamp:
+    day_first, month_first = read_date(until)
+    if day_first is None or day_first != month_first:
+        raise InputError(f"until: write {until!r} as a date in the form 2020-05-31")
+    return pd.Timestamp(day_first)
+
+
+def _chosen(countries: str | Iterable[str], present: list[str]) -> list[str]:
+    spelling = {fold(name): name for name in present}
+    texts = countries.split(",") if isinstance(countries, str) else countries
+    return [spelling.get(fold(text)) or country_code(text) for text in texts if text.strip()]
+
+
+def _check_measures(measures: pd.DataFrame, wanted: list[str], notes: Notes) -> None:
+    notes.add("read", f"measures: {len(measures):,} periods in {measures['country'].nunique()} countries")
+    if unused := measures.attrs["unused_codes"]:
+        notes.add("unused_measures", f"no measure of the model has the codes {', '.join(unused)}")
+    for country in sorted(set(wanted).difference(measures["country"])):
+        notes.add("no_measures", f"{country_name(country)} has no measures", country)
+
+
+def _coverage(table: pd.DataFrame, cleaned: pd.DataFrame) -> pd.DataFrame:
+    rows = known_at(table, None)
+    rows["start"] = rows["date"] - pd.to_timedelta(rows["days"] - 1, unit="D")
+    since = rows.groupby(STREAM)["date"].diff().dt.days
+    rows["covered"] = rows["days"].clip(upper=since)  # rolling windows cover a day only once
+    summary = rows.groupby(STREAM).agg(
+        first=("start", "min"), last=("date", "max"), values=("value", "size"), covered=("covered", "sum")
+    )
+    lacking = (summary["last"] - summary["first"]).dt.days + 1 - summary.pop("covered")
+    usable = cleaned.groupby(STREAM).size().reindex(summary.index, fill_value=0)
+    return summary.assign(usable=usable, missing_days=lacking.clip(lower=0).astype(int)).reset_index()
