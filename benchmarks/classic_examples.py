@@ -85,6 +85,7 @@ def hepatitis_c() -> Figure:
     for name, fit in fits.items():
         run = simulate(fit.setup).set_index("year").loc[2015:]
         rows[name] = {
+            "T": 0,
             **fit.estimates,
             **run["I"],
             **fit.errors.set_index("period")["mape"].add_prefix("MAPE "),

@@ -50,9 +50,10 @@ def _observations(setup: Setup, observed: pd.DataFrame, until: Any) -> pd.DataFr
         for name in () if text in model.counts else parse(str(text)).names:
             if name not in state:
                 raise InputError(unknown_name(f"{model.name} series", text, (*state, *model.counts)))
-    if (twice := rows[rows.duplicated([clock, "series"])]).size:
-        raise InputError(f"{twice['series'].iloc[0]} has two values for {clock} {twice[clock].astype(str).iloc[0]}")
     time = np.array([time_of(setup, when, clock) for when in rows[clock]])
+    if (twice := rows[rows.assign(time=time).duplicated(["time", "series"])]).size:
+        when = twice[clock].astype(str).iloc[0]
+        raise InputError(f"{twice['series'].iloc[0]} has two values in one {model.unit}, at {clock} {when}")
     days = rows.get("days", pd.Series(1, rows.index)).fillna(1).to_numpy(float)
     if model.unit == "year":
         days = np.ones(len(rows))
@@ -171,6 +172,7 @@ def fit_classic(
         initial={name: float(people) for name, people in starting_state(setup, estimates).items() if people},
         parameters={**setup.parameters, **{name: estimates[name] for name in free if name not in model.compartments}},
     )
-    table = pd.DataFrame(calendar(setup, rows["time"].to_numpy())).join(rows[["series", "period", "observed"]])
-    table["fitted"] = _predict(fitted, rows, {})[:, 0]
+    table = pd.DataFrame(calendar(setup, rows["time"].to_numpy()))
+    table = table.join(rows[["series", "period", "observed"]]).assign(days=rows["days"].clip(1).astype(int))
+    table.insert(table.shape[1] - 1, "fitted", _predict(fitted, rows, {})[:, 0])
     return ClassicFit(fitted, pd.Series(estimates, name=method), table, _errors(table), converged)

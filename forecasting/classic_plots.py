@@ -65,10 +65,11 @@ def plot_classic_runs(runs: Mapping[str, pd.DataFrame], series: Sequence[str] | 
 
 @_plain_text
 def plot_classic_fit(fit: "ClassicFit") -> Figure:
-    """The fitted model over the observations, with the held-out ones hollow."""
+    """The fitted model over the observations, with the held-out ones hollow. Counts are shown per day."""
     clock = _clock(fit.table)
-    parts = dict(iter(fit.table.groupby("series")))
-    figure, panels = _panels(list(map(str, parts)), clock, columns=1)
+    daily = fit.table.assign(**{name: fit.table[name] / fit.table["days"] for name in ("observed", "fitted")})
+    parts = {f"{name}{' per day' if part['days'].max() > 1 else ''}": part for name, part in daily.groupby("series")}
+    figure, panels = _panels(list(parts), clock, columns=1)
     for axes, part in zip(panels, parts.values(), strict=True):
         for period, points in part.groupby("period"):
             face, label = ("0.25", "observed") if period == "fit" else ("none", "held out")
@@ -94,7 +95,7 @@ def plot_classic_rates(rates: pd.DataFrame, periods: pd.DataFrame | None = None)
             axes.axvspan(start, end, color=f"C{number}", alpha=0.2) for number, (_, start, end) in enumerate(named)
         ]
         # A few wild days, when there are hardly any cases, would flatten all the rest.
-        ceiling = 3 * rates[name].quantile(0.9)
+        ceiling = 3 * rates[name].quantile(0.97)
         axes.set_ylim(0, ceiling if 0 < ceiling < rates[name].max() else None)
     panels[-1].axhline(1, color="0.5", linestyle="--", linewidth=1)
     if spans:

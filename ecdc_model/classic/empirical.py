@@ -58,7 +58,10 @@ def _people(table: pd.DataFrame, clock: str, population: float, cumulative: bool
         if rows.any():
             raise InputError(f"{clock} {people.index[rows].astype(str)[0]}: {cause}")
     for name in ("recovered", "dead"):
-        if (falls := people.index[people[name].diff() < 0]).size:
+        falls = people.index[people[name].diff() < 0]
+        if len(falls) > max(2, len(people) / 10):  # too many to be corrections
+            raise InputError(f"{name} must be a running total, but falls on {len(falls)} of {len(people)} days")
+        if falls.size:
             warnings.warn(
                 f"{name} should be a running total, but falls on {len(falls)} day(s), first {falls.astype(str)[0]}",
                 stacklevel=3,

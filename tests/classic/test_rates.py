@@ -53,5 +53,7 @@ def test_bad_input(run):
         rates(pd.concat([run, run[3:4]]), N)
     with pytest.raises(InputError, match=r"period 'late'.*2020-03-01 to 2020-06-29"):
         rates_by_period(rates(run, N), {"late": ("2020-06-01", "2020-07-01")})
-    with pytest.warns(UserWarning, match="recovered should be a running total"):
+    with pytest.raises(InputError, match="recovered must be a running total"):
         rates(run.assign(recovered=run["recovered"].diff()), N)
+    with pytest.warns(UserWarning, match="dead should be a running total.*2020-03-11"):
+        rates(run.assign(dead=run["dead"].mask(run["day"] == 10, 0)), N)
