@@ -140,7 +140,9 @@ def _check_together(values: Mapping[str, np.ndarray], people: np.ndarray, isolat
     risk = compartments.mean_risk(compartments.age_risks(values), list((people / total[:, None]).T))
     gamma = sum(compartments.infectious_days(values, risk))
     if np.any(gamma <= 0):
-        raise InputError("nobody is infectious with this beta_reduction and severe_contact_reduction, so r0 is out of reach")
+        raise InputError(
+            "nobody is infectious with this beta_reduction and severe_contact_reduction, so r0 is out of reach"
+        )
     if np.any(values["r0"] >= total * gamma):
         raise InputError("r0 is more than a case can infect in a population of this size")
 

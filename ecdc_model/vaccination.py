@@ -13,7 +13,9 @@ from ecdc_model.names import AGE_GROUPS
 OLDEST_FIRST = tuple(reversed(AGE_GROUPS[1:]))
 
 
-def step_path(name: str, changes: Mapping[DateLike, float] | pd.Series, dates: pd.DatetimeIndex, before: float) -> np.ndarray:
+def step_path(
+    name: str, changes: Mapping[DateLike, float] | pd.Series, dates: pd.DatetimeIndex, before: float
+) -> np.ndarray:
     """A value for each date, where each entry of ``changes`` holds from its date until the next."""
     path = np.full(len(dates), before, dtype=float)
     for date, value in sorted((as_date(f"a date in {name}", date), value) for date, value in changes.items()):
@@ -65,7 +67,8 @@ def roll_out(
     starts = [as_date("a date in doses", date) for campaign in campaigns for date in campaign.doses.keys()]  # noqa: SIM118
     history = pd.date_range(min([dates[0], *starts]), dates[-1])
     supply = [
-        step_path("doses", campaign.doses, history - pd.Timedelta(days=campaign.delay_days), 0.0) / campaign.doses_per_person
+        step_path("doses", campaign.doses, history - pd.Timedelta(days=campaign.delay_days), 0.0)
+        / campaign.doses_per_person
         for campaign in campaigns
     ]
     protected = np.zeros((len(history), len(AGE_GROUPS)))

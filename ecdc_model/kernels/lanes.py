@@ -72,8 +72,9 @@ def _define(operators: list[Any], emit: Callable[..., Any], result: Any = LANES)
         return None
 
     instruction = intrinsic(typing)
+    # Not inline="always": numba would then drop stores to array views that it takes for dead.
     for symbol in operators:
-        overload(symbol, inline="always")(lambda x, y: (lambda x, y: instruction(x, y)) if LANES in (x, y) else None)
+        overload(symbol)(lambda x, y: (lambda x, y: instruction(x, y)) if LANES in (x, y) else None)
 
 
 _FUSE = ("contract",)  # allows fused multiply-add, and no other liberty
@@ -89,7 +90,9 @@ broadcast = unary(lambda builder, x: x)
 # Both pass on a NaN in their first argument.
 minimum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), y, x))
 maximum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), y, x))
-where: Any = intrinsic(lambda _, mask, x, y: (LANES(mask, x, y), _codegen(lambda builder, *parts: builder.select(*parts))))
+where: Any = intrinsic(
+    lambda _, mask, x, y: (LANES(mask, x, y), _codegen(lambda builder, *parts: builder.select(*parts)))
+)
 
 
 @intrinsic

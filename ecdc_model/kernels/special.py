@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from llvmlite import ir
+from numba.core import cgutils
 
 from ecdc_model.kernels.compiling import kernel
 from ecdc_model.kernels.lanes import VECTOR, WIDTH, Lanes, broadcast, maximum, minimum, unary, where
@@ -32,6 +33,12 @@ def _power_of_two(builder: Any, rounded: Any) -> Any:
 def _exponent(builder: Any, x: Any) -> Any:
     """floor(log2(x)) for positive x."""
     return builder.sitofp(builder.sub(builder.lshr(builder.bitcast(x, _BITS), _bits(52)), _bits(1023)), VECTOR)
+
+
+@unary
+def sqrt(builder: Any, x: Any) -> Any:
+    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(VECTOR, [VECTOR]), f"llvm.sqrt.v{WIDTH}f64")
+    return builder.call(root, [x])
 
 
 @kernel

@@ -6,7 +6,7 @@ import warnings
 import typer
 
 from ecdc_model.errors import InputError
-from forecasting.cli import classic, data, hub
+from forecasting.cli import classic, data, hub, runs
 from forecasting.cli.console import BAD_INPUT, err, warn
 
 INTERRUPTED = 130
@@ -18,6 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(runs.app)
 app.add_typer(hub.app)
 app.add_typer(data.app, name="data")
 app.add_typer(classic.app, name="classic")

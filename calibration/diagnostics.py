@@ -1,0 +1,86 @@
+"""Whether the chains converged, and what to try if they did not."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+MAX_RHAT, MIN_ESS, MIN_CHAINS = 1.02, 400, 4
+_NAMED = 5
+
+
+def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
+    """Rank-normalised R-hat and bulk ESS of every sampled parameter; a value that is fixed in a country is left out."""
+    import arviz as az
+
+    labels, columns = [], []
+    for name, draws in posterior.items():
+        indices = [draws[dim].to_numpy() for dim in draws.dims[2:]]
+        for at in np.ndindex(draws.shape[2:]):
+            place = ", ".join(str(index[position]) for index, position in zip(indices, at, strict=True))
+            labels.append(f"{name}[{place}]" if place else str(name))
+        columns.append(draws.to_numpy().reshape(*draws.shape[:2], -1))
+    values = np.concatenate(columns, axis=2)
+    varies = np.ptp(values, axis=(0, 1)) > 0
+    stacked = xr.Dataset({"x": (("chain", "draw", "parameter"), values[:, :, varies])})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rhat = az.rhat(stacked)["x"].to_numpy() if len(values) > 1 else np.nan
+        return pd.DataFrame({"rhat": rhat, "ess_bulk": az.ess(stacked)["x"].to_numpy()}, np.array(labels)[varies])
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def diagnose(posterior: xr.Dataset, statistics: xr.Dataset) -> dict[str, Any]:
+    table, divergences = convergence_table(posterior), int(statistics["diverging"].sum())
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    max_rhat, min_ess = table["rhat"].max(skipna=False), table["ess_bulk"].min(skipna=False)
+    problems = []
+    if chains < MIN_CHAINS:
+        problems.append(f"{chains} of the {MIN_CHAINS} chains that a verdict needs were run: use --chains {MIN_CHAINS}")
+    if chains > 1 and not max_rhat <= MAX_RHAT:
+        problems.append(
+            f"the chains disagree (R-hat {max_rhat:.3f}, above {MAX_RHAT}): raise --tune and --draws, "
+            "or fix or narrow the priors of the worst parameters"
+        )
+    if not min_ess >= MIN_ESS:
+        problems.append(f"too few effective draws ({min_ess:.0f}, below {MIN_ESS}): try --draws {max(2 * draws, 1000)}")
+    if divergences:
+        problems.append(f"{divergences} divergent transitions: set target_accept = 0.97 under [sampler] in the config")
+    badness = np.fmax((table["rhat"] - 1) / (MAX_RHAT - 1), MIN_ESS / table["ess_bulk"])
+    worst = table.loc[badness.sort_values(ascending=False, na_position="first").index[:_NAMED]]
+    return {
+        "converged": not problems,
+        "method": "nuts",
+        "max_rhat": _number(max_rhat),
+        "min_ess_bulk": _number(min_ess),
+        "divergences": divergences,
+        "chains": chains,
+        "draws": draws,
+        "parameters": len(table),
+        "gradients_per_draw": float(statistics["n_steps"].mean()),
+        "worst": [
+            {"parameter": name, "rhat": _number(rhat), "ess_bulk": _number(ess)}
+            for name, rhat, ess in worst.itertuples()
+        ],
+        "problems": problems,
+    }
+
+
+def approximate(draws: int) -> dict[str, Any]:
+    """A Laplace fit has no chains, so it cannot be said to have converged or not."""
+    unknown = dict.fromkeys(("converged", "max_rhat", "min_ess_bulk", "divergences"))
+    return unknown | {"method": "laplace", "chains": 1, "draws": draws, "worst": [], "problems": []}
+
+
+def verdict(diagnostics: dict[str, Any]) -> str:
+    """One line for a reader."""
+    if diagnostics["method"] == "laplace":
+        return "Approximate (Laplace) fit, for exploring: convergence does not apply."
+    rhat, ess = (diagnostics[name] or np.nan for name in ("max_rhat", "min_ess_bulk"))
+    figures = f"R-hat at most {rhat:.3f}, bulk ESS at least {ess:.0f}, {diagnostics['divergences']} divergences"
+    return f"Converged: {figures}." if diagnostics["converged"] else f"NOT CONVERGED: {figures}."

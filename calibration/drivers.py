@@ -1,0 +1,125 @@
+"""What drives the engine from outside, by country and day: measures, imports, mixing, doses and covariates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from calibration.config import Covariate
+from calibration.period import DAY
+from calibration.specification import Specification
+from ecdc_model.batch import Setup
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.interventions import Measure, calendar, calendar_dates
+from ecdc_model.mixing import mix
+from ecdc_model.vaccination import Vaccination, roll_out
+from ecdc_model.wiring import Structure
+
+_LONGEST_MEMORY = 90 * DAY  # of measures before a window; what ended earlier is part of the starting level
+_RECENT_DOSES = 14
+
+
+def country_measures(spec: Specification, code: str) -> list[Measure]:
+    rows = spec.inputs.measures
+    return [
+        Measure(row.measure, row.start, None if pd.isna(row.end) else row.end, bool(row.partial))
+        for row in rows[rows["country"] == code].itertuples()
+        if spec.options.partial_measures or not row.partial
+    ]
+
+
+def engine_setup(spec: Specification, dates: pd.DatetimeIndex) -> Setup:
+    """The status quo on ``dates``, with one run for each country."""
+    inputs, values = spec.inputs, {name: np.array(value) for name, value in spec.values.items()}
+    measures = [country_measures(spec, code) for code in inputs.countries]
+    extended = calendar_dates(dates, [measure for own in measures for measure in own])
+    if spec.period.window_days:
+        extended = extended[extended >= dates[0] - _LONGEST_MEMORY]
+    population = inputs.population.to_numpy(float)
+    mixing = mix(population, None if inputs.contacts is None else inputs.contacts.to_numpy(), values)
+    structure = Structure(
+        by_age=inputs.contacts is not None
+        or values["young_susceptibility"][0] != 1
+        or bool((inputs.table["age_group"] != "").any()),
+        layers=mixing.layers.shape[1],
+        isolation=bool(values["isolation_rate"].any()),
+        literal=spec.options.npi_rule == "literal",
+        response_delay_days=int(values["response_delay_days"][0]),
+    )
+    importing = np.array([dates == start - DAY for start in spec.period.starts], float)
+    setup = Setup(structure, population, mixing, np.stack([calendar(own, extended) for own in measures]), importing)
+    if inputs.config.vaccination is None:
+        return setup
+    if not (inputs.table["series"] == "doses").any():
+        raise InputError("the config has a [vaccination] table, but the data has no series of doses")
+    return vaccinate(setup, spec, dates, [campaigns(spec, code) for code in inputs.countries])
+
+
+def campaigns(spec: Specification, code: str) -> list[Vaccination]:
+    """The country's doses so far, and from then on the mean of the last two weeks with data."""
+    options, doses = spec.inputs.config.vaccination, _rows(spec, code, "doses")
+    if options is None or doses.empty:
+        return []
+    daily = pd.Series(0.0, pd.date_range((doses["date"] - doses["days"] * DAY).min(), doses["date"].max()))
+    for date, days, value in doses[["date", "days", "value"]].itertuples(index=False):
+        daily[date - (days - 1) * DAY : date] = max(value, 0) / days
+    daily[daily.index[-1] + DAY] = daily.iloc[-_RECENT_DOSES:].mean()
+    return [options.campaign(daily)]
+
+
+def vaccinate(
+    setup: Setup, spec: Specification, dates: pd.DatetimeIndex, plans: Sequence[Sequence[Vaccination]]
+) -> Setup:
+    """``setup`` with each country's campaigns."""
+    cases = zip(plans, setup.population, spec.values["vaccine_immunity_days"], strict=True)
+    rollouts = [roll_out(plan, people, dates, waning_days) for plan, people, waning_days in cases]
+    return replace(
+        setup,
+        structure=replace(setup.structure, by_age=True, vaccination=True),
+        protected=np.array([rollout.protected for rollout in rollouts]),
+        unvaccinated=np.array([rollout.unvaccinated for rollout in rollouts]),
+        vaccinated=np.array([rollout.initial for rollout in rollouts]),
+    )
+
+
+def _rows(spec: Specification, code: str, series: str) -> pd.DataFrame:
+    table = spec.inputs.table
+    return table[(table["country"] == code) & (table["series"] == series) & (table["age_group"] == "")]
+
+
+def covariate_levels(spec: Specification, covariate: Covariate, dates: pd.DatetimeIndex) -> np.ndarray:
+    """By country and date, in the series' own units: the mean of the last seven days. NaN for a country without it."""
+    present = sorted(spec.inputs.table["series"].unique())
+    if covariate.series not in present:
+        raise InputError(f"covariates: {unknown_name('series', covariate.series, present)}")
+    levels = np.full((len(spec.inputs.countries), len(dates)), np.nan)
+    for level, code, start in zip(levels, spec.inputs.countries, spec.period.starts, strict=True):
+        rows = _rows(spec, code, covariate.series).sort_values("date")
+        if len(rows):
+            smooth = pd.Series((rows["value"] / rows["days"]).to_numpy(), rows["date"]).rolling("7D").mean()
+            level[:] = np.interp((dates - start).days, (smooth.index - start).days, smooth)
+            if covariate.future_half_life_days:
+                first = level[dates.get_loc(start)]
+                ahead = np.maximum((dates - spec.period.until).days.to_numpy(), 0)
+                level[:] = first + (level - first) * 0.5 ** (ahead / covariate.future_half_life_days)
+    return levels
+
+
+def standardise(spec: Specification, covariate: Covariate, levels: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+    """The change since each country's first day, in sds of the fitted days; so a coefficient has no units."""
+    scaled = np.log1p(np.maximum(levels, 0)) if covariate.log else levels
+    first = scaled[np.arange(len(scaled)), dates.get_indexer(pd.DatetimeIndex(spec.period.starts))]
+    change = scaled - first[:, None]
+    return np.nan_to_num(change / (np.nanstd(change[:, dates <= spec.period.until]) or 1.0))
+
+
+def covariate_paths(spec: Specification, dates: pd.DatetimeIndex) -> np.ndarray:
+    """By country and date: each covariate, then each variant's progress."""
+    config, shape = spec.inputs.config, (len(spec.inputs.countries), len(dates))
+    paths = [standardise(spec, item, covariate_levels(spec, item, dates), dates) for item in config.covariates]
+    for item in config.variants:
+        progress = item.variant().progress(dates)
+        # A window's starting level already holds as much of the variant as had arrived.
+        paths.append(np.broadcast_to(progress - progress[0] * bool(spec.period.window_days), shape))
+    return np.stack(paths, axis=2) if paths else np.empty((*shape, 0))

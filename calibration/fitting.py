@@ -1,0 +1,122 @@
+"""Fitting, from inputs to a finished fit."""
+
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from calibration import diagnostics, labelling, laplace
+from calibration.config import SamplerOptions
+from calibration.inputs import Inputs, add_notes
+from calibration.mode import find_mode
+from calibration.problem import Problem, build_problem
+from calibration.result import Fit
+from calibration.specification import specify
+from countries.toml_files import check
+from ecdc_model.errors import InputError, unknown_name
+
+METHODS = ("nuts", "laplace")
+_PRIOR_DRAWS = 500
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[stage] = round(time.perf_counter() - started, 2)
+
+
+def fit(
+    inputs: Inputs,
+    *,
+    seed: int | None = None,
+    method: str = "nuts",
+    chains: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    cores: int | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Calibrate the model to all of the inputs' countries at once.
+
+    Args:
+        seed: The same seed gives the same draws, on any number of cores. Without one, one is chosen and recorded.
+        method: "nuts", or "laplace" for a fast approximation.
+        chains, draws, tune: These override the config's ``[sampler]`` table.
+
+    Example:
+        >>> result = fit(load_inputs(countries="IT"), seed=1)
+        >>> result.diagnostics["converged"]
+        True
+    """
+    if method not in METHODS:
+        raise InputError(unknown_name("method", method, METHODS))
+    seed = secrets.randbelow(2**31) if seed is None else seed
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}")
+    if cores is not None and cores < 1:
+        raise InputError(f"cores must be at least 1, not {cores}")
+    asked = {
+        name: value for name, value in {"chains": chains, "draws": draws, "tune": tune}.items() if value is not None
+    }
+    options = check(inputs.config.sampler.model_dump() | asked, SamplerOptions, "sampler")
+    inputs = replace(inputs, config=inputs.config.model_copy(update={"sampler": options}))
+    # Threads gain nothing on matrices this small, and would make the draws depend on the machine's cores.
+    with threadpool_limits(1):
+        return _fit(inputs, int(seed), method, cores or available_cores(), progress)
+
+
+def _fit(inputs: Inputs, seed: int, method: str, cores: int, progress: bool) -> Fit:
+    options, rng = inputs.config.sampler, np.random.default_rng(seed)
+    seconds: dict[str, float] = {}
+    groups = {}
+    with timed(seconds, "prepare"):
+        problem = build_problem(specify(inputs))
+        quadratic = find_mode(problem)
+        problem = problem.around(quadratic)
+    if method == "laplace":
+        with timed(seconds, "sample"):
+            coordinates = laplace.draw(problem, quadratic, options.draws, rng)[None]
+    else:
+        with timed(seconds, "compile"):
+            from calibration import nuts  # PyMC takes seconds to import
+
+            nuts.compile_sampler(problem.hierarchy.size)
+        with timed(seconds, "sample"):
+            z, groups["sample_stats"] = nuts.sample(problem, options, int(rng.integers(2**31)), cores, progress)
+            coordinates = np.array([[problem.coordinates(point) for point in chain] for chain in z])
+    with timed(seconds, "diagnose"):
+        groups |= _label(problem, coordinates, rng)
+        if method == "laplace":
+            report = diagnostics.approximate(options.draws)
+        else:
+            report = diagnostics.diagnose(groups["posterior"], groups["sample_stats"])
+    spec = replace(problem.spec, inputs=replace(inputs, notes=add_notes(inputs.notes, problem.notes)))
+    report |= {
+        "simulated": inputs.simulated,
+        "seed": seed,
+        "failed_countries": list(inputs.skipped),
+        "seconds": seconds,
+    }
+    return Fit(spec, xr.DataTree.from_dict(groups), report, seed)
+
+
+def _label(problem: Problem, coordinates: np.ndarray, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    prior = problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, coordinates.shape[1]), rng)[None]
+    groups = {"posterior": labelling.named(problem, coordinates), "observed_data": labelling.observed(problem)}
+    groups["posterior_predictive"], groups["log_likelihood"] = labelling.predict(problem, coordinates, rng)
+    with np.errstate(all="ignore"):
+        return groups | {
+            "prior": labelling.named(problem, prior),
+            "prior_predictive": labelling.predict(problem, prior, rng)[0],
+        }

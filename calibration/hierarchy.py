@@ -1,0 +1,109 @@
+"""The posterior's coordinates: which are global, which go by country, and how they become named parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calibration.drift import PerCountry, knot_dates, knot_spacing
+from calibration.priors import SPREAD_WIDTH, constrain
+from calibration.specification import Specification, measure_use, scale_limit
+from ecdc_model.kernels.engine import FACTORS
+from ecdc_model.tracing import Value
+
+Key = tuple[str, str | int]  # a parameter with "value", "centre" or "spread"; or a walk with the number of a step
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """Global coordinates are normal about 0. Country coordinates are normal about the global ``centre``, with a log
+    sd of ``log_width`` plus the global ``spread``; an index one past the last global coordinate stands for 0."""
+
+    global_keys: list[Key]
+    global_width: np.ndarray
+    country_keys: list[Key]
+    centre: np.ndarray
+    spread: np.ndarray
+    log_width: np.ndarray  # (country, coordinate)
+    free: np.ndarray  # likewise; False where the country's value is fixed
+
+    @property
+    def keys(self) -> list[Key]:
+        return self.global_keys + self.country_keys
+
+    @property
+    def size(self) -> int:
+        return len(self.global_keys) + int(self.free.sum())
+
+    def prior_draws(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """(draw, country, coordinate), as all sets of coordinates are: the global ones repeat in each country."""
+        shared = rng.normal(0, np.append(self.global_width, 0), (draws, 1, len(self.global_keys) + 1))
+        own = rng.normal(shared[..., self.centre], np.exp(self.log_width + shared[..., self.spread]))
+        return np.concatenate([np.repeat(shared[..., :-1], len(self.free), axis=1), own], axis=2)
+
+
+def lay_out(spec: Specification) -> Hierarchy:
+    count = len(spec.inputs.countries)
+    shared: dict[Key, float] = {}
+    own: list[tuple[Key, Key | None, Key | None, Any, Any]] = []
+    for name, prior in spec.priors.items():
+        if prior.level == "global":
+            shared[name, "value"] = prior.width[0]
+        elif prior.level == "pooled":
+            shared[name, "centre"], shared[name, "spread"] = prior.width[0], SPREAD_WIDTH
+            own.append(((name, "value"), (name, "centre"), (name, "spread"), np.log(prior.spread), prior.free))
+        else:
+            own.append(((name, "value"), None, None, np.log(prior.width), prior.free))
+    for factor in FACTORS:
+        drift = f"{factor}_drift"
+        for step in range(len(knot_dates(spec, factor)) - 1):
+            centre = None
+            if factor == "transmission" and spec.options.shared_drift and count > 1:
+                shared[centre := ("shared_step", step)] = spec.options.shared_drift
+            weekly = spec.priors[drift].location[0] if drift in spec.priors else np.log(spec.values[drift][0])
+            log_width = weekly + np.log(knot_spacing(factor) / 7) / 2
+            own.append(((f"{factor}_step", step), centre, (drift, "value"), log_width, True))
+    index: dict[Key | None, int] = {key: place for place, key in enumerate(shared)}
+    return Hierarchy(
+        list(shared),
+        np.array(list(shared.values())),
+        [key for key, *_ in own],
+        np.array([index.get(row[1], len(shared)) for row in own], int),
+        np.array([index.get(row[2], len(shared)) for row in own], int),
+        np.array([np.broadcast_to(row[3], count) for row in own]).reshape(-1, count).T,
+        np.array([np.broadcast_to(row[4], count) for row in own], bool).reshape(-1, count).T,
+    )
+
+
+def parameter_values(
+    spec: Specification, coordinate: Callable[[Key], Value], per_country: PerCountry, xp: Any = np
+) -> dict[str, Value]:
+    """Every parameter by name. ``xp`` is the array library that the coordinates belong to."""
+    p = {name: per_country(np.array(values)) for name, values in spec.values.items() if name not in spec.priors}
+    for name, prior in spec.priors.items():  # npi_scale is the last
+        upper = prior.upper
+        if name == "npi_scale":
+            use = [list(map(per_country, measure_use(spec.inputs, spec.options, part))) for part in (False, True)]
+            upper = xp.minimum(scale_limit(p, *use, xp=xp), upper)
+        value = constrain(coordinate((name, "value")) + per_country(np.array(prior.location)), prior.lower, upper, xp)
+        if not all(prior.free):
+            free = np.array(prior.free, float)
+            value = value * per_country(free) + per_country((1 - free) * spec.values[name])
+        p[name] = value
+    return p
+
+
+def pooled_values(spec: Specification, coordinate: Callable[[Key], Value], xp: Any = np) -> dict[str, Value]:
+    """For each pooled parameter, a typical country's value, and the sd between countries on the logit scale."""
+    values = {}
+    for name, prior in spec.priors.items():
+        if prior.level == "pooled":
+            upper, typical = prior.upper, np.argsort(prior.location)[len(prior.location) // 2]
+            if name == "npi_scale":
+                use = [list(measure_use(spec.inputs, spec.options, part)[:, typical]) for part in (False, True)]
+                upper = min(upper, scale_limit({key: row[typical] for key, row in spec.values.items()}, *use))
+            position = coordinate((name, "centre")) + prior.location[typical]
+            values[f"{name}_pooled"] = constrain(position, prior.lower, upper, xp)
+            values[f"{name}_spread"] = prior.spread * xp.exp(coordinate((name, "spread")))
+    return values

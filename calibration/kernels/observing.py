@@ -1,0 +1,100 @@
+"""From daily series to each observation's mean, and the negative-binomial likelihood.
+
+Countries report on different days, so here a lane holds an observation, not a country.
+"""
+
+from typing import NamedTuple
+
+from ecdc_model.kernels.compiling import kernel
+from ecdc_model.kernels.engine import FACTOR_OF_SERIES
+from ecdc_model.kernels.lanes import Lanes, broadcast, lane_sum, reinterpret
+from ecdc_model.kernels.records import Index1, Index2, Lanes2, Real1
+from ecdc_model.kernels.special import log, log_gamma
+
+# Added to every mean: stray reports happen even where the model expects none.
+BACKGROUND = 0.2
+
+
+class Observing(NamedTuple):
+    """A mean is a weighted sum of terms, each the difference of two running totals."""
+
+    first_term: Index1  # by block, and one past the last
+    terms: Index2  # observation; positions of the totals before and after its days
+    term_weights: Real1
+    shapes: Index2  # by block and observation: position in ``values`` of its negative-binomial shape
+    counts: Lanes2  # by block
+    weights: Lanes2
+
+
+@kernel
+def observe(
+    table: Observing, block: int, values: Lanes, outputs: Lanes, factors: Lanes, totals: Lanes, moments: Lanes
+) -> None:
+    """Fill ``moments`` with the means and the shapes."""
+    ages = outputs.shape[1] // len(FACTOR_OF_SERIES)
+    for series in range(len(FACTOR_OF_SERIES)):
+        factor = FACTOR_OF_SERIES[series]
+        for output in range(series * ages, (series + 1) * ages):
+            total = broadcast(0.0)
+            totals[output, 0] = total
+            for day in range(len(outputs)):
+                total += outputs[day, output] * factors[day, factor]
+                totals[output, day + 1] = total
+    means, shapes = reinterpret(moments).reshape(2, -1)
+    running, known = reinterpret(totals).reshape(-1), reinterpret(values).reshape(-1)
+    for index in range(len(means)):
+        means[index], shapes[index] = BACKGROUND, known[table.shapes[block, index]]
+    for term in range(table.first_term[block], table.first_term[block + 1]):
+        within = running[table.terms[term, 2]] - running[table.terms[term, 1]]
+        means[table.terms[term, 0]] += table.term_weights[term] * within
+
+
+@kernel
+def observe_gradient(
+    table: Observing,
+    block: int,
+    outputs: Lanes,
+    factors: Lanes,
+    d_moments: Lanes,
+    d_totals: Lanes,
+    d_values: Lanes,
+    d_factors: Lanes,
+) -> None:
+    """This overwrites ``outputs`` with their gradient."""
+    d_means, d_shapes = reinterpret(d_moments).reshape(2, -1)
+    d_running, d_known = reinterpret(d_totals).reshape(-1), reinterpret(d_values).reshape(-1)
+    for index in range(len(d_running)):
+        d_running[index] = 0.0
+    for index in range(len(d_shapes)):
+        d_known[table.shapes[block, index]] += d_shapes[index]
+    for term in range(table.first_term[block], table.first_term[block + 1]):
+        d_within = table.term_weights[term] * d_means[table.terms[term, 0]]
+        d_running[table.terms[term, 2]] += d_within
+        d_running[table.terms[term, 1]] -= d_within
+    ages = outputs.shape[1] // len(FACTOR_OF_SERIES)
+    for series in range(len(FACTOR_OF_SERIES)):
+        factor = FACTOR_OF_SERIES[series]
+        for output in range(series * ages, (series + 1) * ages):
+            d_total = broadcast(0.0)
+            for day in range(len(outputs) - 1, -1, -1):
+                d_total += d_totals[output, day + 1]
+                d_factors[day, factor] += d_total * outputs[day, output]
+                outputs[day, output] = d_total * factors[day, factor]
+
+
+@kernel
+def negative_binomial(table: Observing, block: int, moments: Lanes) -> float:
+    """The weighted log likelihood without its log(count!) terms. This overwrites ``moments`` with their gradient."""
+    total = broadcast(0.0)
+    for index in range(moments.shape[1]):
+        count, weight = table.counts[block, index], table.weights[block, index]
+        mean, shape = moments[0, index], moments[1, index]
+        inverse = 1.0 / (shape + mean)
+        log_failure = log(shape * inverse)
+        upper, d_upper = log_gamma(count + shape)
+        lower, d_lower = log_gamma(shape)
+        total += weight * (upper - lower + shape * log_failure + count * log(mean * inverse))
+        excess = (count - mean) * inverse
+        moments[0, index] = weight * excess * shape / mean
+        moments[1, index] = weight * (d_upper - d_lower + log_failure - excess)
+    return lane_sum(total)

@@ -1,0 +1,71 @@
+"""From the sampler's coordinates to labelled draws: named parameters, predictions and pointwise likelihoods."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from calibration.drift import knot_dates
+from calibration.hierarchy import Key, parameter_values, pooled_values
+from calibration.mode import log_likelihood
+from calibration.problem import Problem
+from ecdc_model.kernels.engine import FACTORS
+
+_SAMPLES = ("chain", "draw")
+_LARGEST_MEAN = 1e12  # a wide prior can reach means that a Poisson generator refuses
+
+
+def _indexed(data: xr.Dataset) -> xr.Dataset:
+    return data.assign_coords({name: np.arange(data.sizes[name]) for name in _SAMPLES})
+
+
+def named(problem: Problem, coordinates: np.ndarray) -> xr.Dataset:
+    """Parameters by name, from ``coordinates`` by (chain, draw, country, coordinate)."""
+    spec, keys = problem.spec, problem.hierarchy.keys
+
+    def coordinate(key: Key) -> np.ndarray:
+        return coordinates[..., keys.index(key)]
+
+    values = parameter_values(spec, coordinate, lambda by_country: by_country)
+    data = xr.Dataset(coords={"country": list(spec.inputs.countries)})
+    for name, prior in spec.priors.items():
+        common = prior.is_common and name != "npi_scale"
+        data[name] = (_SAMPLES, values[name][..., 0]) if common else ((*_SAMPLES, "country"), values[name])
+    for name, value in pooled_values(spec, coordinate).items():
+        data[name] = _SAMPLES, value[..., 0]
+    for walk, factor in (*((name, name) for name in FACTORS), ("shared", "transmission")):
+        if columns := [index for index, (name, _) in enumerate(keys) if name == f"{walk}_step"]:
+            knot, steps = f"{factor}_knot", coordinates[..., columns]
+            data.coords[knot] = knot_dates(spec, factor)[1:].strftime("%Y-%m-%d").tolist()
+            if walk == "shared":
+                data["shared_step"] = (*_SAMPLES, knot), steps[:, :, 0]
+            else:
+                data[f"{walk}_step"] = (*_SAMPLES, "country", knot), steps
+    return _indexed(data.copy(deep=True))
+
+
+def observed(problem: Problem) -> xr.Dataset:
+    table = problem.observations
+    labels = {name: table[name].to_numpy(str) for name in ("country", "series", "age_group")}
+    labels |= {name: table[name].to_numpy() for name in ("date", "days", "weight")}
+    coords = {name: ("observation", values) for name, values in labels.items()}
+    return xr.Dataset(
+        {"reported": ("observation", table["value"].to_numpy(np.int64))},
+        coords | {"observation": np.arange(len(table))},
+    )
+
+
+def predict(problem: Problem, chains: Iterable[np.ndarray], rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:
+    """A replicate of the observations for each draw, and their log likelihoods, weighted as in the fit."""
+    counts, weights = (problem.observations[name].to_numpy() for name in ("value", "weight"))
+    replicates, pointwise = [], []
+    for chain in chains:
+        mean, shape = np.stack([problem.moments(point) for point in chain], axis=1)
+        rates = np.minimum(np.nan_to_num(rng.gamma(shape, np.abs(mean) / shape)), _LARGEST_MEAN)
+        replicates.append(rng.poisson(rates))
+        pointwise.append((weights * log_likelihood(counts, mean, shape)).astype(np.float32))
+    dims, coords = (*_SAMPLES, "observation"), observed(problem).coords
+    return (
+        _indexed(xr.Dataset({"reported": (dims, np.array(replicates))}, coords)),
+        _indexed(xr.Dataset({"reported": (dims, np.array(pointwise))}, coords)),
+    )

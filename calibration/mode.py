@@ -1,0 +1,183 @@
+"""Finds the posterior's mode and curvature by Fisher scoring, with all countries solved side by side.
+
+A joint mode would put every spread and noise at zero. Those coordinates go to the mode of their marginal posterior
+instead, with the others integrated out by Laplace's method.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+from calibration.catalogue import NOISES
+from calibration.problem import Problem, Quadratic
+
+_DIFFERENCE = 1e-6
+_ROUGH_ITERATIONS, _MOST_ITERATIONS = 12, 60
+_TOLERANCE = 0.02  # in posterior sds
+
+
+def log_likelihood(counts: np.ndarray, mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    choose = gammaln(counts + shape) - gammaln(shape) - gammaln(counts + 1)
+    return choose - shape * np.log1p(mean / shape) - counts * np.log1p(shape / mean)
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The observations by (country, observation), padded with ones of no weight, and their Jacobians."""
+
+    mean: np.ndarray
+    shape: np.ndarray
+    log_mean_slopes: np.ndarray  # (country, observation, coordinate)
+    log_shape_slopes: np.ndarray
+
+
+class Search:
+    """The pieces of a Newton step. A point is (country, coordinate), with the global coordinates first."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.hierarchy = problem, problem.hierarchy
+        self.shared = len(self.hierarchy.global_keys)
+        slot = np.arange(len(problem.country)) - np.searchsorted(problem.country, problem.country)
+        self.rows = np.zeros((len(self.hierarchy.free), slot.max() + 1), int)
+        self.rows[problem.country, slot] = np.arange(len(slot))
+        self.weights = np.zeros(self.rows.shape)
+        self.weights[problem.country, slot] = problem.observations["weight"]
+        self.counts = problem.observations["value"].to_numpy()[self.rows]
+        keys = self.hierarchy.keys
+        self.is_noise = np.array([name in NOISES and role != "spread" for name, role in keys])
+        self.is_spread = np.isin(np.arange(len(keys)), self.hierarchy.spread[self.hierarchy.spread < self.shared])
+        self.in_model = ~self.is_spread & np.array([role != "centre" and name != "shared_step" for name, role in keys])
+        # The gap between each country coordinate and its centre, as a linear map of the point.
+        self.gap = np.eye(len(keys))[self.shared :]
+        centred = np.flatnonzero(self.hierarchy.centre < self.shared)
+        self.gap[centred, self.hierarchy.centre[centred]] = -1
+
+    def moments(self, point: np.ndarray) -> np.ndarray:
+        return self.problem.moments(point)[:, self.rows]
+
+    def precision(self, point: np.ndarray) -> np.ndarray:
+        spread = np.append(point[0, : self.shared], 0)[self.hierarchy.spread]
+        return np.exp(-2 * (self.hierarchy.log_width + spread))
+
+    def linearise(self, point: np.ndarray) -> Linearisation:
+        base = self.moments(point)
+        slopes = np.zeros((*base.shape, point.shape[1]))
+        for index in np.flatnonzero(self.in_model):
+            moved = point.copy()
+            moved[:, index] += _DIFFERENCE
+            slopes[..., index] = np.log(self.moments(moved) / base) / _DIFFERENCE
+        return Linearisation(*base, *(slopes * (self.weights > 0)[..., None]))
+
+    def information(self, at: Linearisation, rough: bool) -> np.ndarray:
+        """About each log mean. Far from the mode, the counts say more about it than the model's means do."""
+        mean = np.maximum(self.counts + 0.5, at.mean) if rough else at.mean
+        return self.weights * mean * at.shape / (mean + at.shape)
+
+    def objective(self, point: np.ndarray, rough_weights: np.ndarray | None) -> np.ndarray:
+        """By country, up to terms that only the spreads change. The rough form is least squares on the log scale."""
+        mean, shape = self.moments(point)
+        if rough_weights is None:
+            fit = np.sum(self.weights * log_likelihood(self.counts, mean, shape), axis=1)
+        else:
+            fit = -0.5 * np.sum(rough_weights * np.log((self.counts + 0.5) / mean) ** 2, axis=1)
+        own = np.sum(self.precision(point) * (point @ self.gap.T) ** 2, axis=1)
+        shared = np.sum((point[0, : self.shared] / self.hierarchy.global_width) ** 2) / len(point)
+        return np.nan_to_num(fit - 0.5 * (own + shared), nan=-np.inf, neginf=-np.inf)
+
+    def covariances(self, point: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each country's covariance given the globals, how its mean follows them, and their own covariance."""
+        shared = self.shared
+        total = curvature + (self.gap.T * self.precision(point)[:, None, :]) @ self.gap
+        own = np.linalg.inv(total[:, shared:, shared:])
+        following = -own @ total[:, shared:, :shared]
+        schur = np.sum(total[:, :shared, :shared] + total[:, :shared, shared:] @ following, axis=0)
+        return own, following, np.linalg.inv(schur + np.diag(self.hierarchy.global_width**-2.0))
+
+
+def weighted_square(slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (slopes * weights[..., None]).swapaxes(1, 2) @ slopes
+
+
+def _newton(
+    search: Search, point: np.ndarray, slope: np.ndarray, curvature: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The step, in two parts: the globals' with each country following, and each country's own."""
+    shared, hierarchy = search.shared, search.hierarchy
+    own, following, covariance = search.covariances(point, curvature)
+    slope = slope - (search.precision(point) * (point @ search.gap.T)) @ search.gap
+    reduced = slope[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", slope[:, shared:], following)
+    common = covariance @ (reduced - point[0, :shared] / hierarchy.global_width**2)
+    together = np.hstack([np.tile(common, (len(point), 1)), following @ common])
+    alone = np.pad(np.einsum("ckl,cl->ck", own, slope[:, shared:]), ((0, 0), (shared, 0)))
+    return together, alone
+
+
+def _line_search(
+    search: Search, point: np.ndarray, together: np.ndarray, alone: np.ndarray, rough_weights: np.ndarray | None
+) -> np.ndarray:
+    start = search.objective(point, rough_weights).sum()
+    together = together / max(1.0, np.abs(together).max())
+    alone = alone / np.maximum(np.abs(alone).max(axis=1, keepdims=True) / 1.5, 1)
+    for share in (1.0, 0.3, 0.1, 0.0):
+        trials = np.array([point + share * together + own * alone for own in (1.0, 0.6, 0.3, 0.1, 0.0)])
+        scores = np.array([search.objective(trial, rough_weights) for trial in trials])
+        if scores.max(axis=0).sum() >= start:
+            return trials[scores.argmax(axis=0), np.arange(len(point))]
+    return point
+
+
+def _variance_terms(search: Search, point: np.ndarray, at: Linearisation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The marginal posterior's slope in the noises and spreads, and the curvature of all coordinates, both by country;
+    and the slope in the other coordinates."""
+    shared, information = search.shared, search.information(at, rough=False)
+    curvature = weighted_square(at.log_mean_slopes, information)
+    own, following, covariance = search.covariances(point, curvature)
+
+    def variance(maps: np.ndarray) -> np.ndarray:
+        through = maps[..., :shared] + maps[..., shared:] @ following
+        return np.sum(maps[..., shared:] @ own * maps[..., shared:], axis=2) + np.sum(
+            through @ covariance * through, axis=2
+        )
+
+    leverage = information * variance(at.log_mean_slopes)
+    excess, share = (search.counts - at.mean) / (at.shape + at.mean), at.mean / (at.shape + at.mean)
+    by_shape = digamma(search.counts + at.shape) - digamma(at.shape) - np.log1p(at.mean / at.shape) - excess
+    slope = np.einsum("co,cok->ck", search.weights * at.shape * by_shape - 0.5 * leverage * share, at.log_shape_slopes)
+    residual = np.maximum(1 - leverage, 0.1)
+    curvature += weighted_square(at.log_shape_slopes, 0.5 * search.weights * share**2 * residual)
+
+    precision = search.precision(point)
+    learnt = 1 - precision * variance(np.broadcast_to(search.gap, (len(point), *search.gap.shape)))
+    belongs = (search.hierarchy.spread[:, None] == np.arange(point.shape[1])) & search.is_spread
+    slope += (precision * (point @ search.gap.T) ** 2 - learnt) @ belongs
+    diagonal = np.arange(point.shape[1])
+    curvature[:, diagonal, diagonal] += (learnt * (1 + learnt)) @ belongs
+    return slope, curvature, np.einsum("co,cok->ck", search.weights * at.shape * excess, at.log_mean_slopes)
+
+
+def find_mode(problem: Problem) -> Quadratic:
+    search = Search(problem)
+    point = np.zeros((len(problem.hierarchy.free), len(problem.hierarchy.keys)))
+    is_variance = search.is_noise | search.is_spread
+    with np.errstate(all="ignore"):
+        for _ in range(_ROUGH_ITERATIONS):
+            at = search.linearise(point)
+            weights = search.information(at, rough=True)
+            weights = weights / (1 + 0.1 * weights)  # no observation is trusted to better than about 30% yet
+            slope = np.einsum("co,cok->ck", weights * np.log((search.counts + 0.5) / at.mean), at.log_mean_slopes)
+            steps = _newton(search, point, slope, weighted_square(at.log_mean_slopes, weights))
+            point = _line_search(search, point, *steps, weights)
+        for iteration in range(_MOST_ITERATIONS):
+            variance_slope, curvature, slope = _variance_terms(search, point, search.linearise(point))
+            together, alone = _newton(search, point, slope + variance_slope, curvature)
+            moved = _line_search(search, point, together * ~is_variance, alone * ~is_variance, None)
+            if iteration >= 3:
+                moved = moved + np.clip((together + alone) * is_variance, -0.3, 0.3) * 0.7
+            change, point = moved - point, moved
+            if iteration > 3 and np.einsum("ck,ckl,cl->c", change, curvature, change).max() < _TOLERANCE:
+                break
+        variance_slope, curvature, slope = _variance_terms(search, point, search.linearise(point))
+    shared = search.shared
+    covariance = search.covariances(point, curvature)[2]
+    return Quadratic(point, covariance, curvature[:, shared:], (slope + variance_slope)[:, shared:])

@@ -1,0 +1,85 @@
+"""What the likelihood sees: counts summed by week, and one occupancy a week.
+
+Weekly sums sidestep weekday patterns, and daily occupancies are far from independent.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from calibration.inputs import Note
+from calibration.period import DAY
+from calibration.specification import Specification
+from ecdc_model.errors import InputError
+from ecdc_model.names import AGE_GROUPS, OCCUPANCIES, SERIES
+
+_STREAM = ["country", "series", "age_group"]
+_YEARS = np.arange(110)
+# How fast risk rises with each year of age; it matters only where a band cuts through one of the nine groups.
+_AGE_SLOPE = dict(zip(SERIES, (0.0, 0.1, 0.04, 0.04, 0.04, 0.04), strict=True))
+
+
+def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
+    """Rows of country, series, age_group, date, days, value and weight; and notes on what was left out."""
+    inputs, period = spec.inputs, spec.period
+    rows = inputs.table[inputs.table["series"].isin(SERIES)]
+    rows = rows.assign(days=rows["days"].where(~rows["series"].isin(OCCUPANCIES), 1))
+    notes: list[Note] = []
+    if period.window_days:
+        rows = rows[(rows["date"] >= period.first_observed) & (rows["date"] - rows["days"] * DAY >= period.starts[0])]
+    else:
+        early = rows["date"] < rows["country"].map(dict(zip(inputs.countries, period.starts, strict=True)))
+        for (code, series), stray in rows[early & (rows["value"] > 0)].groupby(["country", "series"]):
+            message = f"{stray['value'].sum():.0f} stray {series} before the first model day are not fitted"
+            notes.append((code, series, stray["date"].max(), "stray", message))
+        rows = rows[~early]
+    # Where a series comes by age, its total would count the same people again.
+    by_age = rows["age_group"] != ""
+    rows = rows[by_age | ~by_age.groupby([rows["country"], rows["series"]]).transform("any")]
+
+    rows = rows.sort_values([*_STREAM, "date"])
+    streams = rows.groupby(_STREAM)["date"]
+    rows["week"] = (streams.transform("max") - rows["date"]).dt.days // 7
+    rows["run"] = (streams.diff() != rows["days"] * DAY).cumsum()  # a gap ends a sum
+    beds = rows["series"].isin(OCCUPANCIES)
+    counts = rows[~beds].groupby([*_STREAM, "week", "run"], as_index=False)
+    counts = counts.agg(date=("date", "max"), days=("days", "sum"), value=("value", "sum"))
+    latest = rows[beds].groupby([*_STREAM, "week"]).tail(1)
+    columns = [*_STREAM, "date", "days", "value"]
+    table = pd.concat(
+        [counts[columns].assign(weight=np.minimum(counts["days"] / 7, 1)), latest[columns].assign(weight=1.0)]
+    )
+    position = table["country"].map({code: index for index, code in enumerate(inputs.countries)}).to_numpy(int)
+    table["weight"] *= [spec.weights[series][index] for series, index in zip(table["series"], position, strict=True)]
+    table = table.assign(value=table["value"].round(), position=position)[lambda table: table["weight"] > 0]
+    if table.empty:
+        raise InputError(
+            f"no data with a weight above 0 from {period.first_observed:%Y-%m-%d} to {period.until:%Y-%m-%d}"
+        )
+    table = table.sort_values(["position", "series", "age_group", "date"]).drop(columns="position")
+    return table.reset_index(drop=True), notes + _borrowed(table, inputs.countries)
+
+
+def _borrowed(table: pd.DataFrame, countries: tuple[str, ...]) -> list[Note]:
+    held = set(zip(table["country"], table["series"], strict=True))
+    notes: list[Note] = []
+    for series in SERIES:
+        lenders = any((code, series) in held for code in countries)
+        source = "values pooled from other countries" if lenders else "the priors, since no country has any"
+        message = f"no {series.replace('_', ' ')} data: its forecast rests on the other series and on {source}"
+        notes += [(code, series, pd.NaT, "borrowed", message) for code in countries if (code, series) not in held]
+    return notes
+
+
+def band_shares(band: str, series: str) -> np.ndarray:
+    """The share of each of the nine groups' events that falls in an age band such as "75-84" or "85+"."""
+    if not band:
+        return np.ones(len(AGE_GROUPS))
+    if not (match := re.fullmatch(r"(\d+)(?:-(\d+)|(\+))?", band)):
+        raise InputError(f"the age group {band!r} is not a band such as 65-74 or 85+")
+    first, last = int(match[1]), _YEARS[-1] if match[3] else int(match[2] or match[1])
+    # Above 80 the population thins out about as a half-normal curve does.
+    events = np.exp(_AGE_SLOPE[series] * _YEARS - (np.maximum(_YEARS + 0.5 - 80, 0) / 10) ** 2)
+    groups = np.minimum(_YEARS // 10, len(AGE_GROUPS) - 1)
+    return np.bincount(groups, events * (first <= _YEARS) * (last >= _YEARS)) / np.bincount(groups, events)

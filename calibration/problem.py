@@ -1,0 +1,192 @@
+"""Builds the tables that the posterior's kernel walks, and calls it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from calibration.drift import covariate_effects, interpolation, knot_dates, knot_values
+from calibration.drivers import covariate_paths, engine_setup
+from calibration.hierarchy import Hierarchy, lay_out, parameter_values
+from calibration.inputs import Note
+from calibration.kernels import posterior as kernel
+from calibration.kernels.factors import Factors
+from calibration.kernels.observing import Observing
+from calibration.kernels.transport import Transport
+from calibration.observations import band_shares, weekly_observations
+from calibration.specification import Specification
+from ecdc_model.batch import place_values, timeline, trace_place
+from ecdc_model.errors import InputError
+from ecdc_model.interventions import warn_if_cancelled
+from ecdc_model.kernels.engine import FACTORS
+from ecdc_model.kernels.lanes import WIDTH, from_blocks, to_blocks
+from ecdc_model.kernels.records import pack
+from ecdc_model.names import SERIES
+from ecdc_model.tracing import Recorder, Symbol, Value
+from ecdc_model.wiring import wire
+
+_NOT_SAMPLED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The posterior near its mode, where the likelihood is about quadratic in each country's coordinates."""
+
+    mode: np.ndarray  # (country, coordinate), the global ones first
+    covariance: np.ndarray  # of the global coordinates
+    curvature: np.ndarray  # (country, country coordinate, coordinate)
+    slope: np.ndarray  # (country, country coordinate)
+
+
+@dataclass(frozen=True)
+class Problem:
+    spec: Specification
+    hierarchy: Hierarchy
+    observations: pd.DataFrame
+    notes: list[Note]
+    tables: kernel.Posterior
+    country: np.ndarray  # of each observation
+    places: np.ndarray  # (mean or shape, observation): where it is in the kernel's moments
+
+    @cached_property
+    def packed(self) -> np.ndarray:
+        return pack(self.tables)
+
+    @property
+    def moments_size(self) -> int:
+        return 2 * self.tables.observing.counts.size
+
+    def moments(self, coordinates: np.ndarray) -> np.ndarray:
+        """Each observation's mean and negative-binomial shape."""
+        return kernel.compute(kernel.MOMENTS, self.packed, to_blocks(coordinates), self.moments_size)[self.places]
+
+    def coordinates(self, z: np.ndarray) -> np.ndarray:
+        shape = len(self.tables.constants), len(self.hierarchy.keys), WIDTH
+        flat = kernel.compute(kernel.COORDINATES, self.packed, z, shape[0] * shape[1] * WIDTH)
+        return from_blocks(flat.reshape(shape), len(self.hierarchy.free))
+
+    def density(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density of the sampled vector, up to a constant, and its gradient."""
+        result = kernel.compute(kernel.DENSITY, self.packed, z, len(z) + 1)
+        return result[-1], result[:-1]
+
+    def around(self, quadratic: Quadratic) -> "Problem":
+        """The same posterior, sampled in variables that ``quadratic`` makes nearly standard normal."""
+        return replace(self, tables=self.tables._replace(transport=_transport(self.hierarchy, quadratic)))
+
+
+def _padded(array: np.ndarray, filler: float = 0) -> np.ndarray:
+    spare = np.full((-len(array) % WIDTH, *array.shape[1:]), filler, array.dtype)
+    return to_blocks(np.concatenate([array, spare]))
+
+
+def _transport(hierarchy: Hierarchy, quadratic: Quadratic) -> Transport:
+    shared = len(hierarchy.global_keys)
+    coupled = np.flatnonzero(quadratic.curvature[:, :, :shared].any(axis=(0, 1)))
+    rows, columns = np.tril_indices(len(hierarchy.country_keys))
+    return Transport(
+        hierarchy.centre,
+        hierarchy.spread,
+        to_blocks(hierarchy.log_width),
+        hierarchy.global_width,
+        quadratic.mode[0, :shared],
+        np.linalg.cholesky(quadratic.covariance),
+        _padded(quadratic.curvature[:, rows, shared + columns]),
+        _padded(quadratic.slope + np.einsum("cij,cj->ci", quadratic.curvature, quadratic.mode)),
+        coupled,
+        _padded(quadratic.curvature[:, :, coupled]),
+    )
+
+
+def _observing(
+    table: pd.DataFrame,
+    country: np.ndarray,
+    dates: pd.DatetimeIndex,
+    ages: int,
+    shape_rows: dict[str, int],
+    blocks: int,
+) -> tuple[Observing, np.ndarray]:
+    block, lane = np.divmod(country, WIDTH)
+    slot = np.arange(len(table)) - np.searchsorted(block, block)
+    room = (slot.max() // WIDTH + 1) * WIDTH
+    after = dates.get_indexer(table["date"]) + 1
+    before = np.maximum(after - table["days"].to_numpy(), 0)
+    kinds = list(zip(table["age_group"], table["series"], strict=True))
+    shares = {kind: band_shares(*kind)[:ages] for kind in set(kinds)}
+    by_age = np.array([shares[kind] for kind in kinds])
+    row, age = np.nonzero(by_age)
+    output = table["series"].map(SERIES.index).to_numpy(int)[row] * ages + age
+    ends = [(output * (len(dates) + 1) + day[row]) * WIDTH + lane[row] for day in (before, after)]
+
+    def by_block(values: np.ndarray, filler: float) -> np.ndarray:
+        array = np.full((blocks, room), filler)
+        array[block, slot] = values
+        return array
+
+    observing = Observing(
+        np.searchsorted(block[row], np.arange(blocks + 1)),
+        np.column_stack([slot[row], *ends]),
+        by_age[row, age],
+        by_block(table["series"].map(shape_rows).to_numpy(int) * WIDTH + lane, shape_rows["cases"] * WIDTH),
+        by_block(table["value"].to_numpy(), 0.0).reshape(blocks, -1, WIDTH),
+        by_block(table["weight"].to_numpy(), 0.0).reshape(blocks, -1, WIDTH),
+    )
+    return observing, (2 * block + np.arange(2)[:, None]) * room + slot
+
+
+def build_problem(spec: Specification) -> Problem:
+    """The posterior of ``spec``, at first sampled in variables that make its prior standard normal."""
+    hierarchy, dates = lay_out(spec), spec.period.dates()
+    if not hierarchy.size:
+        raise InputError("every parameter is fixed, so there is nothing to fit")
+    setup, count = engine_setup(spec, dates), len(spec.inputs.countries)
+    if setup.structure.literal:
+        warn_if_cancelled(setup.calendar)
+    constants: dict[Hashable, np.ndarray] = {"unused": np.zeros(count)}
+
+    def per_country(values: np.ndarray) -> Value:
+        if np.all(values == values[0]):
+            return float(values[0])
+        constants[values.tobytes()] = values
+        return Symbol(values.tobytes())
+
+    p = parameter_values(spec, Symbol, per_country)
+    steps = {name: [Symbol(key) for key in hierarchy.country_keys if key[0] == f"{name}_step"] for name in FACTORS}
+    knots = knot_values(spec, setup, p, steps, per_country)
+    geography = place_values(setup)
+    place = trace_place(setup.structure, lambda key: per_country(geography[key]))
+
+    recorder = Recorder([*hierarchy.keys, *constants])
+    engine, _ = wire(p, place, setup.structure, recorder)
+    rows, progress = np.empty((len(dates), len(FACTORS), 2), int), np.empty((len(dates), len(FACTORS)))
+    for index, (factor, path) in enumerate(zip(FACTORS, knots, strict=True)):
+        before, after, progress[:, index] = interpolation(knot_dates(spec, factor), dates)
+        rows[:, index] = np.array([recorder.row(value) for value in path])[np.column_stack([before, after])]
+    effects = np.array([(factor, recorder.row(value)) for factor, value in covariate_effects(spec, p)]).reshape(-1, 2)
+    shape_rows = {name: recorder.row(1 / (p[f"{name}_noise"] * p[f"{name}_noise"])) for name in SERIES}
+
+    table, notes = weekly_observations(spec)
+    country = table["country"].map(spec.inputs.countries.index).to_numpy(int)
+    blocks = to_blocks(np.column_stack(list(constants.values())))
+    observing, places = _observing(table, country, dates, setup.structure.ages, shape_rows, len(blocks))
+    shared, own = len(hierarchy.global_keys), len(hierarchy.country_keys)
+    sampled = np.where(hierarchy.free, shared + np.cumsum(hierarchy.free).reshape(count, own) - 1, _NOT_SAMPLED)
+    flat = Quadratic(
+        np.zeros((count, shared + own)),
+        np.diag(hierarchy.global_width**2),
+        np.zeros((count, own, shared + own)),
+        np.zeros((count, own)),
+    )
+    tables = kernel.Posterior(
+        recorder.tape(),
+        blocks,
+        engine,
+        timeline(setup),
+        Factors(rows, progress, effects, to_blocks(covariate_paths(spec, dates))),
+        observing,
+        _transport(hierarchy, flat),
+        _padded(sampled, _NOT_SAMPLED).reshape(len(blocks), -1),
+    )
+    return Problem(spec, hierarchy, table, notes, tables, country, places)

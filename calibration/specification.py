@@ -1,0 +1,189 @@
+"""Lays a user's config over the preset, and settles every prior, fixed value and weight for each country."""
+
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from calibration.catalogue import DRIFTS, NOISES, Entry, catalogue
+from calibration.config import Config, ModelOptions
+from calibration.inputs import Inputs, match_country
+from calibration.period import Period, choose_period, starting_state
+from calibration.priors import Calibrated, constrain, match_moments
+from countries.codes import EUROPE
+from ecdc_model.errors import InputError
+from ecdc_model.kernels.response import CAP
+from ecdc_model.names import GENERAL_MEASURES, SERIES
+from ecdc_model.parameters import AGE_SEVERITY, PARAMETERS, STRUCTURAL, check_isolation, check_value
+from ecdc_model.tracing import Value
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The model of one fit. It is saved whole, so a later change to a preset leaves a saved fit as it was."""
+
+    inputs: Inputs
+    period: Period
+    options: ModelOptions
+    priors: dict[str, Calibrated]
+    values: dict[str, list[float]]  # by country: the fixed value, or the prior mean where it is calibrated
+    weights: dict[str, list[float]]  # by series and country
+
+
+@cache
+def _preset(name: str) -> Config:
+    return Config.model_validate(tomllib.loads((files("calibration") / "presets" / f"{name}.toml").read_text("utf-8")))
+
+
+def by_country(place: str, given: Any, countries: Sequence[str], otherwise: Any) -> list[Any]:
+    """A value for each country from a number, a list or a table. A table may name countries that are not fitted."""
+    values = list(otherwise) if isinstance(otherwise, list) else [otherwise] * len(countries)
+    if isinstance(given, list):
+        if len(given) != len(countries):
+            raise InputError(f"{place}: {len(given)} values for the {len(countries)} countries {', '.join(countries)}")
+        return list(given)
+    if not isinstance(given, Mapping):
+        return values if given is None else [given] * len(countries)
+    for text, value in given.items():
+        code = match_country(text, [*countries, *EUROPE])
+        if code is None:
+            raise InputError(f"{place}: {text!r} is neither a country nor a region in this fit")
+        if code in countries:
+            values[countries.index(code)] = value
+    return values
+
+
+def measure_use(inputs: Inputs, options: ModelOptions, partial: bool) -> np.ndarray:
+    """By general measure and country: 1 if it was ever in force in full, or ever in part."""
+    rows = inputs.measures[inputs.measures["partial"] == partial]
+    pairs = set(zip(rows["measure"], rows["country"], strict=True)) if options.partial_measures or not partial else ()
+    return np.array([[(name, code) in pairs for code in inputs.countries] for name in GENERAL_MEASURES], float)
+
+
+def scale_limit(p: Mapping[str, Value], full: Sequence[Value], partial: Sequence[Value], xp: Any = np) -> Value:
+    """Where npi_scale's prior ends: past it, the country's strongest measure would reach the cap."""
+    strongest = 0.01
+    for name, in_full, in_part in zip(GENERAL_MEASURES, full, partial, strict=True):
+        strongest = xp.maximum(strongest, p[f"{name}_efficacy"] * xp.maximum(in_full, in_part * p["partial_share"]))
+    return CAP / xp.minimum(strongest, CAP)
+
+
+def specify(inputs: Inputs) -> Specification:
+    config, countries = inputs.config, inputs.countries
+    entries = catalogue(config)
+    for name in STRUCTURAL:
+        if not isinstance(config.fixed.get(name, 0.0), float):
+            raise InputError(f"fixed: {name} takes one value for all countries")
+    lead = int(
+        check_value("import_lead_days", config.fixed.get("import_lead_days", entries["import_lead_days"].default))
+    )  # type: ignore[arg-type]
+    asked = config.model.window_days
+    period = choose_period(inputs, _preset(config.preset).model.window_days if asked is None else asked, lead)
+    preset = _preset("window" if period.window_days and config.preset == "default" else config.preset)
+    options = preset.model.model_copy(update=config.model.model_dump(exclude_unset=True) | {"contacts": None})
+
+    wishes = {name: prior.model_dump(exclude_none=True) for name, prior in preset.priors.items()}
+    if period.window_days:
+        for name, means in starting_state(inputs, period).items():
+            wishes[name] = _preset("window").priors[name].model_dump(exclude_none=True) | {"mean": means}
+        wishes.setdefault("initial_reproduction", {})
+    if (inputs.table["age_group"] != "").any():
+        wishes |= {name: {} for name in AGE_SEVERITY}
+    wishes |= {f"{covariate.series}_effect": {} for covariate in config.covariates}
+    weights = {
+        series: by_country(f"weights: {series}", config.weights.get(series), countries, preset.weights.get(series, 1.0))
+        for series in SERIES
+    }
+
+    values, priors = {}, {}
+    # npi_scale comes last, since its bound depends on the efficacies.
+    for name in sorted(entries, key=lambda name: name == "npi_scale"):
+        entry, usual = entries[name], preset.fixed.get(name, entries[name].default)
+        fixed = by_country(f"fixed: {name}", config.fixed.get(name), countries, None)
+        values[name] = [_checked(name, usual if value is None else value, entry) for value in fixed]
+        if name in DRIFTS and len(set(fixed)) > 1:
+            raise InputError(f"fixed: {name} takes one value for all countries")
+        if name in config.priors and None not in fixed and not isinstance(config.fixed[name], dict):
+            raise InputError(f"{name} is both under [fixed] and under [priors]; keep one")
+        if name not in wishes and name not in config.priors:
+            continue
+        wish = wishes.get(name, {})
+        own = config.priors[name].model_dump(exclude_none=True) if name in config.priors else {}
+        limits = np.full(len(countries), math.inf)
+        if name == "npi_scale":
+            use = [list(measure_use(inputs, options, partial)) for partial in (False, True)]
+            limits = scale_limit({key: np.array(value) for key, value in values.items()}, *use)
+        prior, means = _calibrated(name, entry, wish, own, countries, [value is None for value in fixed], limits)
+        if any(prior.free):
+            priors[name] = prior
+            values[name] = np.where(prior.free, means, values[name]).tolist()
+    _check_isolation(values, priors)
+    return Specification(inputs, period, options, priors, values, weights)
+
+
+def _checked(name: str, value: Any, entry: Entry) -> float:
+    if name in PARAMETERS:
+        return float(check_value(name, value))
+    lowest = 1e-3 if name in NOISES else 0 if name in DRIFTS else 1e-9 if entry.lower == 0 else -math.inf
+    if not lowest <= value < math.inf:
+        raise InputError(f"{name} is {value:g}, but must be at least {lowest:g}")
+    return float(value)
+
+
+def _calibrated(
+    name: str,
+    entry: Entry,
+    wish: dict[str, Any],
+    own: dict[str, Any],
+    countries: Sequence[str],
+    not_fixed: list[bool],
+    limits: np.ndarray,
+) -> tuple[Calibrated, list[float]]:
+    """The prior and its means, from the catalogue's ``entry``, the preset's ``wish`` and the user's ``own`` keys."""
+    place, merged = f"priors: {name}", wish | own
+    lower, upper = float(merged.get("lower", entry.lower)), float(merged.get("upper", entry.upper))
+    if not lower < upper:
+        raise InputError(f"{place}: lower, {lower:g}, must be below upper, {upper:g}")
+    try:
+        for position in (-20.0, 20.0):
+            if name in PARAMETERS:
+                check_value(name, constrain(position, lower, upper))
+            elif lower < min(entry.lower, 0):
+                raise InputError(f"{name} cannot be negative")
+    except InputError as error:
+        raise InputError(f"{place}: the bounds, {lower:g} and {upper:g}, allow impossible values: {error}") from None
+    level = merged.get("level", entry.level)
+    if name in DRIFTS and (level, lower, upper, "countries" in merged) != ("global", 0, math.inf, False):
+        raise InputError(f"{place}: a drift's prior is global and takes no bounds or countries")
+    listed = dict.fromkeys(merged["countries"], True) if "countries" in merged else True
+    free = [a and b for a, b in zip(by_country(place, listed, countries, False), not_fixed, strict=True)]
+    spread = merged.get("spread", entry.spread) if level == "pooled" else 0.0
+
+    usual = wish.get("mean", entry.default if entry.mean is None else entry.mean)
+    if "mean" not in own and not isinstance(usual, list) and not lower < usual < upper and upper - lower < math.inf:
+        usual = (lower + upper) / 2  # the user moved the bounds and gave no mean
+    means = by_country(f"{place}: mean", own.get("mean"), countries, usual)
+    sds = by_country(f"{place}: sd", own.get("sd"), countries, None)
+    if (level == "global" and len(set(means)) > 1) or (level != "country" and len(set(sds)) > 1):
+        raise InputError(f'{place}: these values cannot differ by country at level "{level}"; set level = "country"')
+    width = merged.get("width", entry.width)
+    cases = list(zip(means, sds, np.minimum(limits, upper).tolist(), strict=True))
+    matched = {
+        (mean, sd, top): match_moments(name, mean, sd, width, spread, lower, top) for mean, sd, top in set(cases)
+    }
+    locations, widths = (list(column) for column in zip(*(matched[case] for case in cases), strict=True))
+    if level == "pooled" and sum(free) == 1:  # nothing to pool with
+        level, widths = "country", [math.hypot(value, spread) for value in widths]
+    return Calibrated(level, lower, upper, locations, widths, spread, free), means
+
+
+def _check_isolation(values: Mapping[str, list[float]], priors: Mapping[str, Calibrated]) -> None:
+    rate, days = (priors.get(name) for name in ("isolation_rate", "mild_infectious_days"))
+    check_isolation(
+        rate.upper if rate else values["isolation_rate"], days.lower if days else values["mild_infectious_days"]
+    )

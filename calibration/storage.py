@@ -1,0 +1,148 @@
+"""posterior.nc: ArviZ's groups, the inputs as plain arrays in constant_data, and the settings as JSON. No pickles."""
+
+import json
+import os
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration.config import Config, ModelOptions
+from calibration.inputs import Inputs
+from calibration.period import Period
+from calibration.priors import Calibrated
+from calibration.specification import Specification
+from countries.writing import atomic_path
+from ecdc_model.errors import InputError
+
+FORMAT_VERSION = 1
+FILE_NAME = "posterior.nc"
+_TABLES = ("table", "measures", "notes")
+_DATES = ("date", "as_of", "start", "end")
+_EPOCH = pd.Timestamp("1970-01-01")
+
+
+def provenance(kind: str, format_version: int, simulated: bool) -> dict[str, Any]:
+    return {
+        "format": f"ecdc-model {kind}",
+        "format_version": format_version,
+        "ecdc_model_version": version("ecdc-model"),
+        "simulated": int(simulated),
+    }
+
+
+def open_checked(path: Path, kind: str, newest: int) -> xr.DataTree:
+    """Load one of our netCDF files whole, or say why it cannot be."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; a saved {kind} is needed")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            if tree.attrs.get("format") != f"ecdc-model {kind}":
+                raise InputError(f"{path}: this is a netCDF file, but not a {kind} that ecdc-model saved")
+            if tree.attrs["format_version"] > newest:
+                raise InputError(
+                    f"{path}: saved by ecdc-model {tree.attrs['ecdc_model_version']} in format "
+                    f"{tree.attrs['format_version']}, while this version reads up to format {newest}; upgrade ecdc-model"
+                )
+            return tree.load()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read as a saved {kind}; is it damaged or cut off? ({error})") from None
+
+
+def _encode(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
+    variables = {}
+    for column, values in table.items():
+        attrs = {}
+        if column in _DATES:
+            values, attrs = (pd.to_datetime(values) - _EPOCH).dt.days.astype(float), {"note": "days from 1970-01-01"}
+        elif column == "partial":
+            values = values.astype(bool)
+        elif values.dtype.kind not in "iuf":
+            values, labels = pd.factorize(values.fillna(""))
+            attrs = {"labels": json.dumps(list(labels))}
+        variables[f"{name}_{column}"] = xr.Variable(f"{name}_row", np.asarray(values), attrs)
+    return variables
+
+
+def _decode(name: str, data: xr.Dataset) -> pd.DataFrame:
+    columns = {}
+    for key, values in data.items():
+        if str(key).startswith(f"{name}_"):
+            column, series = str(key).removeprefix(f"{name}_"), pd.Series(values.to_numpy())
+            if column in _DATES:
+                series = _EPOCH + pd.to_timedelta(series, unit="D")
+            elif "labels" in values.attrs:
+                series = pd.Series(np.array(json.loads(values.attrs["labels"]), object)[series], dtype=str)
+            columns[column] = series
+    return pd.DataFrame(columns)
+
+
+def write(
+    path: str | os.PathLike[str], spec: Specification, groups: xr.DataTree, diagnostics: dict[str, Any], seed: int
+) -> None:
+    inputs = spec.inputs
+    constants = xr.Dataset(
+        {key: value for name in _TABLES for key, value in _encode(name, getattr(inputs, name)).items()}
+    )
+    constants["population"] = xr.DataArray(
+        inputs.population.to_numpy(float),
+        {"country": list(inputs.countries), "age_group": list(inputs.population.columns)},
+    )
+    if inputs.contacts is not None:
+        constants["contacts"] = inputs.contacts
+    settings = {
+        "config": inputs.config.model_dump(mode="json", by_alias=True, exclude_unset=True),
+        "until": inputs.until.isoformat(),
+        "measures_as_of": inputs.measures_as_of.isoformat(),
+        "skipped": inputs.skipped,
+        "starts": [start.isoformat() for start in spec.period.starts],
+        "window_days": spec.period.window_days,
+        "options": spec.options.model_dump(),
+        "priors": [[name, asdict(prior)] for name, prior in spec.priors.items()],
+        "values": spec.values,
+        "weights": spec.weights,
+        "seed": seed,
+    }
+    tree = groups.copy()
+    tree["constant_data"] = constants
+    tree.attrs = provenance("fit", FORMAT_VERSION, inputs.simulated)
+    tree.attrs |= {"settings": json.dumps(settings), "diagnostics": json.dumps(diagnostics)}
+    counts = {"reported": {"zlib": True, "complevel": 1, "shuffle": True}}
+    with atomic_path(path) as scratch:
+        tree.to_netcdf(
+            scratch, engine="h5netcdf", encoding={"/posterior_predictive": counts, "/prior_predictive": counts}
+        )
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Specification, xr.DataTree, dict[str, Any], int]:
+    tree = open_checked(Path(path) / FILE_NAME if Path(path).is_dir() else Path(path), "fit", FORMAT_VERSION)
+    settings, constants = json.loads(tree.attrs["settings"]), tree["constant_data"].to_dataset()
+    table, measures, notes = (_decode(name, constants) for name in _TABLES)
+    inputs = Inputs(
+        table,
+        measures,
+        pd.DataFrame(constants["population"].to_pandas()),
+        constants.get("contacts"),
+        notes,
+        pd.Timestamp(settings["until"]),
+        pd.Timestamp(settings["measures_as_of"]),
+        Config.model_validate(settings["config"]),
+        bool(tree.attrs["simulated"]),
+        tuple(settings["skipped"]),
+    )
+    spec = Specification(
+        inputs,
+        Period(tuple(map(pd.Timestamp, settings["starts"])), inputs.until, settings["window_days"]),
+        ModelOptions.model_validate(settings["options"]),
+        {name: Calibrated(**prior) for name, prior in settings["priors"]},
+        settings["values"],
+        settings["weights"],
+    )
+    groups = xr.DataTree.from_dict(
+        {name: node.to_dataset() for name, node in tree.children.items() if name != "constant_data"}
+    )
+    return spec, groups, json.loads(tree.attrs["diagnostics"]), settings["seed"]

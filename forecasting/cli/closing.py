@@ -1,0 +1,79 @@
+"""What a command says when it is done."""
+
+from typing import TYPE_CHECKING
+
+import typer
+from rich import box
+from rich.table import Table
+
+from forecasting.cli.console import NOT_CONVERGED, err, out
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from calibration import Fit
+
+SIMULATED = "SIMULATED data: the bundled example, not a real epidemic."
+_COLUMNS = {"cases": "Cases", "deaths": "Deaths", "hospital_occupancy": "Peak hospital", "icu_occupancy": "Peak ICU"}
+
+
+def _count(value: float) -> str:
+    rounded = float(f"{value:.3g}")
+    if rounded >= 1e6:
+        return f"{rounded / 1e6:g}M"
+    return f"{rounded / 1e3:g}k" if rounded >= 1e4 else f"{rounded:.0f}"
+
+
+def show_forecast(forecast: "xr.Dataset") -> None:
+    from forecasting.summary import SUMMARY_DAYS, summarise
+
+    summary, days = (
+        summarise(forecast.isel(scenario=[0])).droplevel("scenario"),
+        min(SUMMARY_DAYS, forecast.sizes["date"]),
+    )
+    table = Table("", "R now", *_COLUMNS.values(), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for code in map(str, forecast["country"].to_numpy()):
+        cells = ["{:.2f} ({:.1f}–{:.1f})".format(*summary.loc[code, "reproduction_number"])]
+        for series in _COLUMNS:
+            mark = "*" if forecast["borrowed"].sel(country=code, series=series) else ""
+            cells.append("{} ({}–{})".format(*map(_count, summary.loc[code, series])) + mark)
+        table.add_row(code, *cells)
+    out.print(
+        f"Status quo, {days} days after {forecast.attrs['until']}: median (95% interval). "
+        f"Forecaster: {forecast.attrs['forecaster']}.",
+        soft_wrap=True,
+    )
+    if not out.is_terminal:
+        out.width = 200  # a log has no edge to wrap at
+    out.print(table)
+    if forecast["borrowed"].sel(series=list(_COLUMNS)).any():
+        out.print(
+            "* The country has no such data; the figure is borrowed from pooled values and priors.", soft_wrap=True
+        )
+
+
+def conclude(fit: "Fit") -> None:
+    """Give the verdict, and exit with 3 if the fit did not converge or a country failed."""
+    from calibration.diagnostics import verdict
+
+    diagnostics = fit.diagnostics
+    if fit.inputs.simulated:
+        out.print(SIMULATED, style="bold", soft_wrap=True)
+    out.print(verdict(diagnostics), soft_wrap=True)
+    complaints = list(diagnostics["problems"])
+    if complaints:
+        worst = [
+            f"{row['parameter']} (R-hat {row['rhat'] or float('nan'):.3f}, ESS {row['ess_bulk'] or float('nan'):.0f})"
+            for row in diagnostics["worst"]
+        ]
+        complaints = [
+            "the fit did not converge; do not rely on it",
+            *complaints,
+            f"the worst parameters: {', '.join(worst)}",
+        ]
+    if fit.inputs.skipped:
+        complaints.append(f"left out, with no usable data: {', '.join(fit.inputs.skipped)}")
+    for complaint in complaints:
+        err.print(f"warning: {complaint}", style="yellow", soft_wrap=True)
+    if complaints:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,127 @@
+"""The commands that fit and forecast."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from forecasting.cli import closing
+from forecasting.cli import options as option
+from forecasting.cli.console import err, out
+
+if TYPE_CHECKING:
+    from calibration import Fit, Inputs
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    out: option.OutFolder,
+    data: option.Data = None,
+    measures: option.Measures = None,
+    population: option.Population = None,
+    contacts: option.Contacts = None,
+    countries: option.Countries = None,
+    until: option.Until = None,
+    measures_as_of: option.MeasuresAsOf = None,
+    preset: option.Preset = None,
+    config: option.Config = None,
+    horizon: option.Horizon = 30,
+    seed: option.Seed = None,
+    method: option.Method = "nuts",
+    chains: option.Chains = None,
+    draws: option.Draws = None,
+    tune: option.Tune = None,
+    overwrite: option.Overwrite = False,
+) -> None:
+    """Fit, forecast and report. Without --data, run a simulated example."""
+    from forecasting.forecasts import check_horizon
+
+    arguments = dict(locals())
+    check_horizon(horizon)
+    fitted = _fit_and_save(arguments)
+    _forecast_and_save(fitted, out, horizon, None)
+    closing.conclude(fitted)
+
+
+@app.command()
+def fit(
+    out: option.OutFolder,
+    data: option.Data = None,
+    measures: option.Measures = None,
+    population: option.Population = None,
+    contacts: option.Contacts = None,
+    countries: option.Countries = None,
+    until: option.Until = None,
+    measures_as_of: option.MeasuresAsOf = None,
+    preset: option.Preset = None,
+    config: option.Config = None,
+    seed: option.Seed = None,
+    method: option.Method = "nuts",
+    chains: option.Chains = None,
+    draws: option.Draws = None,
+    tune: option.Tune = None,
+    overwrite: option.Overwrite = False,
+) -> None:
+    """Calibrate the model and save the fit."""
+    closing.conclude(_fit_and_save(dict(locals())))
+
+
+@app.command()
+def forecast(folder: option.RunFolder, horizon: option.Horizon = 30, scenarios: option.Scenarios = None) -> None:
+    """Forecast from a saved fit, with no refit. This replaces the folder's forecast."""
+    from calibration import load_fit
+
+    fitted = load_fit(folder)
+    _forecast_and_save(fitted, folder if folder.is_dir() else folder.parent, horizon, scenarios)
+    closing.conclude(fitted)
+
+
+def _read(arguments: dict[str, Any]) -> "Inputs":
+    from calibration import load_inputs, read_config
+    from forecasting.ensemble import check_options
+
+    config = read_config(arguments["config"], arguments["preset"])
+    check_options(config.ensemble, str(arguments["config"]))
+    names = ("measures", "population", "contacts", "countries", "until", "measures_as_of")
+    inputs = load_inputs(arguments["data"] or None, config=config, **{name: arguments[name] for name in names})
+    if inputs.simulated:
+        err.print(closing.SIMULATED, soft_wrap=True)
+    changes = inputs.notes.loc[~inputs.notes["kind"].isin(["read", "rate"]), "kind"].value_counts()
+    if len(changes):
+        listing = ", ".join(f"{count} {str(kind).replace('_', ' ')}" for kind, count in changes.items())
+        err.print(f"Notes on the data: {listing}. The report and `data check` list them.", soft_wrap=True)
+    return inputs
+
+
+def _fit_and_save(arguments: dict[str, Any]) -> "Fit":
+    import calibration
+    from calibration.fitting import timed
+    from forecasting import run_folder
+
+    folder, seconds = arguments["out"], dict[str, float]()
+    run_folder.check_free(folder, arguments["overwrite"])
+    with timed(seconds, "read"):
+        inputs = _read(arguments)
+    err.print(f"Fitting {', '.join(inputs.countries)} up to {inputs.until:%Y-%m-%d}.", soft_wrap=True)
+    settings = {name: arguments[name] for name in ("seed", "method", "chains", "draws", "tune")}
+    fitted = calibration.fit(inputs, progress=True, **settings)
+    fitted.diagnostics["seconds"] = seconds | fitted.diagnostics["seconds"]
+    run_folder.write_fit(folder, fitted)
+    out.print(f"Saved the fit in {folder}", soft_wrap=True)
+    return fitted
+
+
+def _forecast_and_save(fitted: "Fit", folder: Path, horizon: int, scenarios: Path | None) -> None:
+    import forecasting
+    from calibration.fitting import timed
+    from forecasting import run_folder
+
+    seconds = fitted.diagnostics["seconds"]
+    with err.status("Forecasting"), timed(seconds, "forecast"):
+        result = forecasting.forecast(fitted, horizon=horizon, scenarios=scenarios)
+        run_folder.write_forecast(folder, result)
+    run_folder.write_diagnostics(folder, fitted.diagnostics)
+    closing.show_forecast(result)
+    out.print(f"Saved the forecast in {folder}", soft_wrap=True)

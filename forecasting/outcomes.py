@@ -1,0 +1,64 @@
+"""Runs one country's projection, and reduces it to what a forecast keeps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecdc_model.batch import run_batch
+from ecdc_model.names import OCCUPANCIES, SERIES
+from forecasting.observation_noise import Noise
+from forecasting.projection import Projection
+
+BANDS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_AGE_DRAWS = 256  # nine ages cost nine times as much, and only their bands are kept
+_IS_OCCUPANCY = np.array([name in OCCUPANCIES for name in SERIES])
+_HOSPITAL, _ICU = (SERIES.index(name) for name in OCCUPANCIES)
+
+
+def quantiles(draws: np.ndarray, levels: tuple[float, ...] = BANDS) -> np.ndarray:
+    """As ``np.quantile`` over the last axis, which the levels replace; one sort is several times faster."""
+    ordered = np.sort(draws, axis=-1)
+    position = np.array(levels) * (ordered.shape[-1] - 1)
+    below, above = (ordered[..., rounding(position).astype(int)].astype(float) for rounding in (np.floor, np.ceil))
+    return below + (above - below) * (position % 1)
+
+
+def _draws_last(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array.T, np.float32)
+
+
+def _possible(series: np.ndarray, people: float) -> np.ndarray:
+    """Series drift apart freely in a fit, but a hospital holds its ICU, and no series exceeds the population."""
+    series[..., _HOSPITAL] = np.maximum(series[..., _HOSPITAL], series[..., _ICU])
+    return np.minimum(series, np.floor(people))
+
+
+def outcomes(projection: Projection, noise: Noise, first_day: int) -> dict[str, np.ndarray]:
+    """The forecast's variables for one scenario and country, with the draws or bands last."""
+    paths = run_batch(projection.setup, projection.parameters, projection.factors, first_day=1, trends=True)
+    people = projection.setup.population.sum()
+    series = _possible(paths.series[..., 0], people)
+    past, future = series[:, : first_day - 1], series[:, first_day - 1 :]
+    return {
+        "expected": _draws_last(future),
+        "reported": _draws_last(_possible(noise.report(future), people)),
+        "fitted": quantiles(_draws_last(past)),
+        "contacts": quantiles(_draws_last(paths.contacts)),
+        "reproduction_number": quantiles(_draws_last(paths.reproduction)),
+        "burden": quantiles(_burden(projection, first_day)),
+    }
+
+
+def _burden(projection: Projection, first_day: int) -> np.ndarray:
+    """By series, age group and draw: the total over the horizon, or the peak of an occupancy."""
+    count = len(projection.factors)
+    some = np.linspace(0, count - 1, min(count, _AGE_DRAWS)).astype(int)
+    by_run = {
+        name: array[some]
+        for name in ("calendar", "isolation", "retention", "protected", "unvaccinated", "vaccinated")
+        if (array := getattr(projection.setup, name)) is not None and len(array) > 1
+    }
+    setup = replace(projection.setup, structure=replace(projection.setup.structure, by_age=True), **by_run)
+    parameters = {name: values[some] for name, values in projection.parameters.items()}
+    series = run_batch(setup, parameters, projection.factors[some], first_day=first_day, ages=True).series
+    return np.moveaxis(np.where(_IS_OCCUPANCY[:, None], series.max(axis=1), series.sum(axis=1)), 0, -1)

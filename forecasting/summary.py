@@ -1,0 +1,23 @@
+"""The few numbers that a reader wants first."""
+
+import pandas as pd
+import xarray as xr
+
+from ecdc_model.names import OCCUPANCIES
+
+SUMMARY_DAYS = 30
+
+
+def summarise(forecast: xr.Dataset, days: int = SUMMARY_DAYS) -> pd.DataFrame:
+    """By scenario, country and quantity: the ``median``, and the ``lower`` and ``upper`` ends of the 95% interval.
+
+    The quantities are the ``reproduction_number`` on the last day of data, and over the first ``days`` of
+    ``reported`` the total of each count and the peak of each occupancy, under the series' names.
+    """
+    reported, bands = forecast["reported"].isel(date=slice(days)), [0.5, 0.025, 0.975]
+    overall = reported.max("date").where(reported["series"].isin(OCCUPANCIES), reported.sum("date", dtype=float))
+    series = overall.quantile(bands, "draw").rename(quantile="band", series="quantity")
+    now = forecast["reproduction_number"].sel(model_date=forecast.attrs["until"], band=bands, drop=True)
+    both = xr.concat([now.expand_dims(quantity=["reproduction_number"]), series], "quantity")
+    index = both.stack(row=("scenario", "country", "quantity")).transpose("row", "band")
+    return pd.DataFrame(index.to_numpy(), index.indexes["row"], ["median", "lower", "upper"])
