@@ -16,7 +16,6 @@ from threadpoolctl import threadpool_limits
 import calibration
 import forecasting
 from forecasting.ensemble import member_draws
-from forecasting.ensemble.options import ENSEMBLE
 from forecasting.hub.files import read_hub
 from forecasting.hub.weeks import DAY, euro_hub_weeks, reported_lately, weekly_quantiles
 
@@ -61,6 +60,8 @@ def forecast_origin(task: Task) -> Outcome:
         result = forecasting.forecast(fitted, horizon=horizon_for(task.inputs.until))
         quantiles = hub_quantiles(result, task.inputs.table, task.inputs.until)
     diagnostics = fitted.diagnostics | {
+        "forecaster": result.attrs["forecaster"],
+        "skipped": list(task.inputs.skipped),
         "total_seconds": round(time.perf_counter() - started, 1),
         "warnings": list(dict.fromkeys(str(item.message) for item in caught if item.category is UserWarning)),
     }
@@ -77,9 +78,9 @@ def hub_quantiles(result: xr.Dataset, table: pd.DataFrame, until: pd.Timestamp) 
     observed = reported_lately(table, until)
     result = result.isel(scenario=0, drop=True, missing_dims="ignore")
     result = result.isel(series=result["series"].isin([series for _, series in observed]).values)
-    parts = []
-    for name in [ENSEMBLE, *map(str, result["member"].values)]:
-        draws = result["reported"] if name == ENSEMBLE else member_draws(result, name)
+    shown, parts = result.attrs["forecaster"], []
+    for name in [shown, *map(str, result["member"].values if "member" in result.coords else ())]:
+        draws = result["reported"] if name == shown else member_draws(result, name)
         parts.append(weekly_quantiles(draws, table, until, euro_hub_weeks(until + DAY)).assign(model=name))
     rows = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     rows = rows[pd.MultiIndex.from_frame(rows[["country", "series"]]).isin(observed)]

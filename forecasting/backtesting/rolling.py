@@ -5,15 +5,18 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from loky import cpu_count
 
 import calibration
+from calibration.config import SamplerOptions
+from calibration.fitting import METHODS, available_cores
 from countries import Surveillance, read_data
 from countries.example import example_data
+from countries.toml_files import check
 from countries.writing import write_csv
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.interventions import DateLike, as_date
@@ -27,8 +30,6 @@ from forecasting.hub.plots import plot_scores, save_plot
 from forecasting.hub.scoring import score
 from forecasting.hub.weeks import DAY
 
-METHODS = ("nuts", "laplace")
-
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
@@ -39,6 +40,7 @@ class Backtest:
     scores: pd.DataFrame  # as from score
     diagnostics: dict[str, dict[str, Any]]  # of each finished origin's fit
     failed: dict[str, str]  # the other origins, and why
+    forecaster: str  # whose forecasts ``forecasts`` holds
     simulated: bool
 
     @property
@@ -53,6 +55,7 @@ def backtest(
     out: str | os.PathLike[str] | None = None,
     measures: Any = None,
     population: Any = None,
+    contacts: Any = None,
     countries: str | Sequence[str] | None = None,
     until: DateLike | None = None,
     measures_as_of: DateLike | None = None,
@@ -79,11 +82,10 @@ def backtest(
         >>> summarise_scores(result.scores)  # doctest: +SKIP
     """
     dates = _origins(origins, until)
-    if method not in METHODS:
-        raise InputError(unknown_name("method", method, METHODS))
+    settings = calibration.read_config(config)
+    fitting = _fitting(settings.sampler, seed, method, chains=chains, draws=draws, tune=tune)
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
-    settings = calibration.read_config(config)
     check_options(settings.ensemble, str(config) if isinstance(config, str | os.PathLike) else "config")
     if anomalies is not None:
         read_anomalies(anomalies)
@@ -97,6 +99,7 @@ def backtest(
             None if data is None else read,
             measures=measures,
             population=population,
+            contacts=contacts,
             countries=countries,
             until=last_day,
             measures_as_of=min(last_day, last_measure or last_day),
@@ -104,7 +107,6 @@ def backtest(
         )
 
     inputs, failed = _gather(dates, inputs_at)
-    fitting = {"seed": seed, "method": method, "chains": chains, "draws": draws, "tune": tune}
     folder = None if out is None else Folder(Path(out))
     if folder:
         folder.prepare(dates, overwrite)
@@ -112,16 +114,18 @@ def backtest(
 
     quantiles = [outcomes[origin].quantiles for origin in sorted(outcomes) if len(outcomes[origin].quantiles)]
     members = euro_hub_table(pd.concat(quantiles, ignore_index=True) if quantiles else _no_quantiles())
+    shown = next((outcome.diagnostics["forecaster"] for outcome in outcomes.values()), ENSEMBLE)
     hub_targets = members["target"].str.endswith(tuple(TARGETS[series] for series in EURO_HUB_SERIES))
     truth = read if until is None else Surveillance(read.table[read.table["date"] <= pd.Timestamp(until)], read.notes)
     result = Backtest(
-        members[(members["model"] == ENSEMBLE) & hub_targets].drop(columns="model").reset_index(drop=True),
+        members[(members["model"] == shown) & hub_targets].drop(columns="model").reset_index(drop=True),
         members,
         score(members, truth, anomalies=anomalies, population=population, options=settings.data)
         if len(members)
         else pd.DataFrame(columns=["model"]),
         {f"{origin:%Y-%m-%d}": outcomes[origin].diagnostics for origin in sorted(outcomes)},
         {f"{origin:%Y-%m-%d}": failed[origin] for origin in sorted(failed)},
+        shown,
         any(item.simulated for item in inputs.values()),
     )
     if folder:
@@ -137,6 +141,17 @@ def _origins(origins: str | Iterable[DateLike], until: DateLike | None) -> list[
     if until is not None and dates[-1] - DAY > as_date("until", until):
         raise InputError(f"origins: {dates[-1]:%Y-%m-%d} needs data from after until, {until}")
     return dates
+
+
+def _fitting(sampler: SamplerOptions, seed: int, method: str, **asked: int | None) -> dict[str, Any]:
+    """The keywords for each fit, checked here so that a slip is one message and not a failure at every origin."""
+    if method not in METHODS:
+        raise InputError(unknown_name("method", method, METHODS))
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}")
+    given = {name: value for name, value in asked.items() if value is not None}
+    checked = check(sampler.model_dump() | given, SamplerOptions, "sampler")
+    return {"seed": int(seed), "method": method, **{name: getattr(checked, name) for name in asked}}
 
 
 def _gather(
@@ -176,8 +191,8 @@ def _run(
     waiting = [origin for origin in inputs if origin not in outcomes]
     if not waiting:
         return outcomes
-    processes = min(workers or cpu_count(), len(waiting))
-    cores = 1 if scheduler or workers else max(cpu_count() // processes, 1)
+    processes = min(workers or available_cores(), len(waiting))
+    cores = 1 if scheduler or workers else max(available_cores() // processes, 1)
     progress(f"fitting {len(waiting)} origin(s) on {scheduler or f'{processes} process(es)'}")
     tasks = {origin: Task(inputs[origin], fitting, cores) for origin in waiting}
     with closing(run_tasks(forecast_origin, tasks, processes, scheduler)) as results:
@@ -205,8 +220,8 @@ def _no_quantiles() -> pd.DataFrame:
 def _write(result: Backtest, folder: Folder, fitting: dict[str, Any]) -> None:
     write_csv(as_written(result.forecasts), folder.path / "forecasts.csv")
     write_csv(as_written(result.members), folder.path / "members.csv")
-    write_csv(result.scores, folder.path / "scores.csv", float_format="%.8g")
-    about = {"forecaster": ENSEMBLE, "simulated": result.simulated, **fitting}
+    write_csv(result.scores, folder.path / "scores.csv", float_format="%.10g")
+    about = {"forecaster": result.forecaster, "simulated": result.simulated, **fitting}
     folder.write_json("diagnostics.json", about | {"origins": result.diagnostics, "failed": result.failed})
     if len(result.scores):
         title = "Backtest on simulated data" if result.simulated else "Backtest"

@@ -1,3 +1,210 @@
-import typer
+"""The commands that backtest, score and export."""
 
-app = typer.Typer(no_args_is_help=True)
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich import box
+from rich.table import Column, Table
+from rich.text import Text
+
+from ecdc_model.errors import InputError
+from forecasting.cli import console
+from forecasting.cli import options as option
+from forecasting.cli.closing import SIMULATED
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+app = typer.Typer()
+
+Anomalies = Annotated[Path | None, typer.Option(metavar="FILE", help="The hub's flagged weeks, which are not scored.")]
+PLOT_TYPES = (".png", ".svg", ".pdf")
+_PARTS = {"wis": "WIS", "dispersion": "Width", "overprediction": "Over", "underprediction": "Under"}
+_TABLES = {
+    "Log scale": {
+        "targets": "n",
+        "relative_wis_log": "Relative",
+        **{f"{part}_log": label for part, label in _PARTS.items()},
+        "coverage_50": "50%",
+        "coverage_95": "95%",
+    },
+    "Natural scale": {
+        "relative_wis": "Relative",
+        **_PARTS,
+        "wis_per_100k": "WIS/100k",
+        "relative_wis_per_100k": "Relative/100k",
+    },
+}
+
+
+@app.command()
+def backtest(
+    origins: Annotated[str, typer.Option(metavar="DATE,DATE,...", help="Forecast dates; data ends the day before.")],
+    out: option.OutFolder,
+    data: option.Data = None,
+    measures: option.Measures = None,
+    population: option.Population = None,
+    contacts: option.Contacts = None,
+    countries: option.Countries = None,
+    until: option.Until = None,
+    measures_as_of: option.MeasuresAsOf = None,
+    preset: option.Preset = None,
+    config: option.Config = None,
+    anomalies: Anomalies = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Used at every origin.")] = 0,
+    method: option.Method = "nuts",
+    chains: option.Chains = None,
+    draws: option.Draws = None,
+    tune: option.Tune = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Start again, instead of resuming.")] = False,
+) -> None:
+    """Forecast from past dates with what was known then, and score. Repeat the command to resume."""
+    import forecasting
+    from calibration import read_config
+
+    result = forecasting.backtest(
+        data or None,
+        origins,
+        out=out,
+        measures=measures,
+        population=population,
+        contacts=contacts,
+        countries=countries,
+        until=until,
+        measures_as_of=measures_as_of,
+        config=config if preset is None else read_config(config, preset),
+        anomalies=anomalies,
+        seed=seed,
+        method=method,
+        chains=chains,
+        draws=draws,
+        tune=tune,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        progress=lambda message: console.err.print(message, soft_wrap=True),
+    )
+    if len(result.scores):
+        _show_scores(result.scores, ["series"])
+    console.out.print(f"Saved the backtest in {out}. Forecaster in forecasts.csv: {result.forecaster}.", soft_wrap=True)
+    if result.simulated:
+        console.out.print(SIMULATED, style="bold", soft_wrap=True)
+    for origin, cause in result.failed.items():
+        console.warn(f"{origin} failed: {cause}")
+    if result.unconverged:
+        console.warn(f"the fit did not converge at {', '.join(result.unconverged)}; see diagnostics.json")
+    skipped = {origin: found["skipped"] for origin, found in result.diagnostics.items() if found["skipped"]}
+    for origin, codes in skipped.items():
+        console.warn(f"{origin}: left out, with no usable data: {', '.join(codes)}")
+    if result.failed or result.unconverged or skipped:
+        raise typer.Exit(console.NOT_CONVERGED)
+
+
+@app.command()
+def score(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Forecasts in either hub's format.")],
+    data: Annotated[list[Path], typer.Option(metavar="FILE", help="What was reported; repeat it for more files.")],
+    anomalies: Anomalies = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help="Default: the model with 'baseline' in its name, else 'last value'."),
+    ] = None,
+    by: Annotated[
+        str, typer.Option(metavar="horizon,country", help="Split each series by horizon, country or forecast_date.")
+    ] = "",
+    population: option.Population = None,
+    config: option.Config = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the score of each forecast.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save plots, as PNG, SVG or PDF.")] = None,
+) -> None:
+    """Score any team's hub files: WIS and its parts, coverage, and skill relative to a baseline."""
+    import forecasting
+    from calibration import read_config
+    from countries.writing import write_csv
+    from forecasting.hub.plots import save_plot
+
+    if plot and plot.suffix.lower() not in PLOT_TYPES:
+        raise InputError(f"{plot}: --plot must end in one of {', '.join(PLOT_TYPES)}")
+    _keep_inputs([out, plot], [*files, *data, anomalies, population, config])
+    options = read_config(config).data if config else None
+    scores = forecasting.score(
+        files, data, anomalies=anomalies, baseline=baseline, population=population, options=options
+    )
+    if scores.empty:
+        raise InputError(f"{', '.join(map(str, data))}: has no observation for any place, series and week forecast")
+    _show_scores(scores, ["series", *filter(None, by.replace(" ", "").split(","))])
+    if out:
+        write_csv(scores, out, float_format="%.10g")
+    if plot:
+        save_plot(forecasting.plot_scores(scores), plot)
+
+
+@app.command()
+def export(
+    folder: option.RunFolder,
+    format: Annotated[str, typer.Option(metavar="euro-hub|hubverse", help="hubverse is as RespiCast uses it.")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A CSV file, or a folder to hold DATE-MODEL.csv.")],
+    origin: Annotated[str | None, typer.Option(metavar="DATE", help="The round. Default: the next one.")] = None,
+    member: Annotated[str | None, typer.Option(metavar="NAME", help="One member, such as mechanistic.")] = None,
+    model: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="Names the file in a folder.")] = "ecdc-model",
+) -> None:
+    """Write a run's forecast as a hub submission."""
+    import forecasting
+    from calibration import load_fit
+    from countries.writing import write_csv
+    from forecasting.hub.files import as_written
+
+    if Path(model).name != model:
+        raise InputError(f"--model {model!r} must be a name such as team-model, with no folder in it")
+    forecast, fitted = forecasting.load_forecast(folder), load_fit(folder)
+    table = forecasting.export(forecast, fitted.inputs.table, format, origin=origin, member=member)
+    day = f"{table.iloc[0, 0]:%Y-%m-%d}"
+    path = out / f"{day}-{model}.csv" if out.is_dir() or not (out.suffix or out.exists()) else out
+    _keep_inputs([path], [*folder.glob("*.nc"), *(folder / name for name in ("forecast.csv", "diagnostics.json"))])
+    write_csv(as_written(table), path)
+    console.out.print(
+        f"Saved {table['location'].nunique()} location(s) for the round of {day} in {path}. "
+        f"Forecaster: {member or forecast.attrs['forecaster']}.",
+        soft_wrap=True,
+    )
+    if not fitted.diagnostics["converged"]:
+        console.warn("the fit did not converge; do not rely on it")
+
+
+def _keep_inputs(outputs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
+    for path in outputs:
+        if path and path.exists() and any(other and other.exists() and path.samefile(other) for other in inputs):
+            raise InputError(f"{path}: is one of the inputs; write to another file")
+
+
+def _show_scores(scores: "pd.DataFrame", by: list[str]) -> None:
+    from forecasting import summarise_scores
+
+    summary = summarise_scores(scores, by)
+    keys = list(summary.columns[: list(summary.columns).index("model") + 1])
+    if not console.out.is_terminal:
+        console.out.width = 200  # a log has no edge to wrap at
+    for title, columns in _TABLES.items():
+        table = Table(
+            *(Column(key.replace("_", " ").capitalize(), overflow="fold") for key in keys),
+            *(Column(label, justify="right", no_wrap=True) for label in columns.values()),
+            box=box.SIMPLE_HEAD,
+            pad_edge=False,
+            collapse_padding=True,
+        )
+        for labels, values in zip(summary[keys].astype(str).to_numpy(), summary[list(columns)].to_numpy(), strict=True):
+            table.add_row(*map(Text, labels), *map(_number, columns, values))
+        console.out.print(f"{title}. Relative WIS is against {scores.attrs['baseline']}; lower is better.")
+        console.out.print(table)
+
+
+def _number(column: str, value: float) -> str:
+    if value != value:
+        return "–"
+    if column.startswith("coverage"):
+        return f"{value:.0%}"
+    return f"{value:.0f}" if column == "targets" or abs(value) >= 100 else f"{value:.{1 if abs(value) >= 10 else 3}f}"

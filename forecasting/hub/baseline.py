@@ -17,7 +17,7 @@ MEMORY = 365  # days of past errors
 def carried_forward(targets: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Forecast each row of ``targets`` from what ``table`` knew on its ``forecast_date``.
 
-    The quantiles are those of the country's last year of changes in log(x + 1) over the same lead, taken with both signs.
+    The quantiles are those of the country's last year of changes in log(x + 1) over that lead, with both signs.
     """
     rows = []
     for origin, of_origin in targets.groupby("forecast_date"):

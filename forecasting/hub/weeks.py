@@ -51,7 +51,7 @@ def weekly_quantiles(
         recent = table[(table["series"] == series) & table["date"].between(until - 27 * DAY, until)]
         for row, country in enumerate(countries):
             path = _joined(past[row], draws.values[row, column].astype(float))
-            weekdays = set(recent["date"][recent["country"] == country].dt.weekday)
+            weekdays = set(recent["date"][recent["country"] == country].dt.day_of_week)
             for horizon, end in weeks.items():
                 stop = LOOK_BACK + (end - until).days - (_silent_days(weekdays, end) * (series in BY_DATE_OF_REPORT))
                 values = path[stop - 1] if series in OCCUPANCIES else path[stop - 7 : stop].sum(axis=0)

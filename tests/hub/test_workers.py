@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from forecasting.backtesting.workers import run_tasks
+
+
+@pytest.fixture
+def work():
+    def work(task):  # local, so that it reaches the workers by value
+        kind, marker = task
+        if kind == "raises":
+            raise ValueError("no good")
+        if kind == "always dies" or (kind == "dies once" and not Path(marker).exists()):
+            Path(marker).touch()
+            os._exit(1)
+        return kind.upper()
+
+    return work
+
+
+def run(work, folder, kinds, **where):
+    return dict(run_tasks(work, {kind: (kind, str(folder / kind)) for kind in kinds}, **where))
+
+
+def test_a_failed_task_or_a_dead_process_costs_nothing_else(work, tmp_path):
+    results = run(work, tmp_path, ["always dies", "a", "raises", "dies once", "b"], workers=2, scheduler=None)
+    assert "died 2 times" in str(results.pop("always dies"))
+    assert isinstance(results.pop("raises"), ValueError)
+    assert results == {"a": "A", "b": "B", "dies once": "DIES ONCE"}
+
+
+def test_nor_does_a_dead_dask_worker(work, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, local_directory=tmp_path
+    ) as cluster:
+        results = run(work, tmp_path, ["a", "dies once", "raises"], workers=1, scheduler=cluster.scheduler_address)
+    assert (tmp_path / "dies once").exists() and isinstance(results.pop("raises"), ValueError)
+    assert results == {"a": "A", "dies once": "DIES ONCE"}
