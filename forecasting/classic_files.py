@@ -47,9 +47,10 @@ class ClassicFile(Section):
             raise ValueError("give the run's length as `days` or, for a yearly model, as `years`")
         if self.flows is None and self.r0 is not None:
             raise ValueError("r0: is the formula for a model declared with `flows`; set rates under `parameters`")
-        if self.flows is not None and self.model in MODELS:
+        built_in = MODELS.get(self.model.lower())
+        if self.flows is not None and built_in:
             raise ValueError(f"model: {self.model} is built in; give a model with `flows` another name")
-        if self.years is not None and self.model in MODELS and MODELS[self.model].unit != "year":
+        if self.years is not None and built_in and built_in.unit != "year":
             raise ValueError(f"years: {self.model} runs in days")
         for number, flow in enumerate(self.flows or (), 1):
             if len(flow) not in (3, 4):
@@ -62,7 +63,7 @@ class ClassicFile(Section):
         if self.flows is not None:
             flows = [Flow(*flow) for flow in self.flows]
             model = Model(self.model, flows, self.r0, unit="day" if self.years is None else "year")
-        compartments = getattr(MODELS.get(self.model, model), "compartments", ())
+        compartments = getattr(MODELS.get(self.model.lower(), model), "compartments", ())
         free = self.fit.free if fitting and self.fit else {}
         middles = {name: sum(limits[:2]) / 2 for name, limits in free.items() if name not in compartments}
         length = self.days if self.years is None else self.years

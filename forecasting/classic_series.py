@@ -129,11 +129,14 @@ def read_people(
     clock = "date" if "date" in tidy else "day"
     if clock not in tidy or tidy.duplicated([clock, "series"]).any():
         raise InputError(f"{path}: rates need one row for each date or day")
+    for name in ("infected", "recovered"):
+        if not tidy["series"].eq(name).any():
+            raise InputError(f"{path}: the column {columns[name]!r} has no values")
     table = tidy.pivot(index=clock, columns="series", values="value")
     if "dead" not in table and "deaths" in table:
         table = table.rename(columns={"deaths": "dead"})
     elif "dead" not in table:
-        warnings.warn(f"{path}: deaths are taken as 0; name their column with --dead", stacklevel=2)
+        warnings.warn(f"{path}: deaths are taken as 0; --dead names a column that holds them", stacklevel=2)
     first, last = (
         None if text is None else on_clock(text, clock, option)
         for option, text in (("--since", since), ("--until", until))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import savgol_filter
 
 from ecdc_model.classic.setups import as_date, is_number
 from ecdc_model.errors import InputError, unknown_name
@@ -36,8 +35,14 @@ def _smooth(name: str, series: pd.Series, grid: np.ndarray, smoother: str, windo
     if smoother == "polynomial":
         return _polynomial(name, days, values, grid)
     daily = np.interp(grid, days, values)
-    window = min(window, len(grid) - 1 + len(grid) % 2)
-    return savgol_filter(daily, window, 3), savgol_filter(daily, window, 3, deriv=1)
+    # Levels and slopes get the same weights, so a constant rate comes out right even where an end cuts the window.
+    reach = min((window + 1) // 2, len(grid))
+    weights = np.maximum(window / 2 - np.abs(np.arange(-reach, reach) + 0.5), 0)
+    level, slope, total = (
+        np.convolve(between_days, weights)[reach - 1 :][: len(grid)]
+        for between_days in ((daily[1:] + daily[:-1]) / 2, np.diff(daily), np.ones(len(grid) - 1))
+    )
+    return level / total, slope / total
 
 
 def _people(table: pd.DataFrame, clock: str, population: float, cumulative: bool) -> pd.DataFrame:
@@ -70,13 +75,13 @@ def _people(table: pd.DataFrame, clock: str, population: float, cumulative: bool
 
 
 def rates(
-    table: pd.DataFrame, population: float, *, cumulative: bool = False, smoother: str = "local", window: int = 21
+    table: pd.DataFrame, population: float, *, cumulative: bool = False, smoother: str = "local", window: int = 14
 ) -> pd.DataFrame:
-    """β(t) per person per day, γ(t) and the reproduction number R(t), beside the smoothed series.
+    """β(t) per person per day, γ(t) and the reproduction number R(t).
 
     ``table`` has ``date`` or ``day``, ``infected`` (active cases or, if ``cumulative``, all ever infected), and the
-    running totals ``recovered`` and, optionally, ``dead``. The smoother is a ``"local"`` cubic over ``window`` days,
-    or one ``"polynomial"`` with R² of 0.95 or more. A rate whose denominator is not positive is missing.
+    running totals ``recovered`` and, optionally, ``dead``. The smoother is a ``"local"`` triangular mean over
+    ``window`` days, or one ``"polynomial"`` with R² of 0.95 or more. A rate with no positive denominator is missing.
     """
     clock = "date" if "date" in table else "day"
     if absent := [name for name in (clock, "infected", "recovered") if name not in table]:
@@ -85,8 +90,8 @@ def rates(
         raise InputError(f"population: must be above 0, not {population!r}")
     if smoother not in SMOOTHERS:
         raise InputError(unknown_name("smoother", smoother, SMOOTHERS))
-    if window < MIN_POINTS or window % 2 != 1:
-        raise InputError(f"window: must be an odd number of days, {MIN_POINTS} or more, not {window}")
+    if not 2 <= window <= 365 or window % 1:
+        raise InputError(f"window: must be a whole number of days from 2 to 365, not {window}")
     if clock == "date":
         table = table.assign(date=pd.to_datetime(table["date"], format="ISO8601").dt.tz_localize(None).dt.normalize())
     people = _people(table, clock, population, cumulative)
@@ -96,7 +101,7 @@ def rates(
         raise InputError(f"rates need series that span at least {MIN_POINTS} days")
     grid = np.arange(int(people.index[-1]) + 1)
     (infected, growth), (recovered, recoveries), (dead, deaths) = (
-        _smooth(name, people[name], grid, smoother, window) for name in people
+        _smooth(name, people[name], grid, smoother, int(window)) for name in people
     )
     susceptible = population - infected - recovered - dead
     infections = growth + recoveries + deaths
@@ -109,9 +114,6 @@ def rates(
     return pd.DataFrame(
         {
             clock: first + pd.Index(grid) * step,
-            "infected": infected,
-            "recovered": recovered,
-            "dead": dead,
             "beta": ratio(infections, infected) / susceptible,
             "gamma": ratio(recoveries, infected),
             "R": ratio(infections, recoveries + deaths),

@@ -66,9 +66,9 @@ def is_number(value: Any) -> bool:
 def model_of(setup: Setup) -> Model:
     if isinstance(setup.model, Model):
         return setup.model
-    if setup.model not in MODELS:
+    if str(setup.model).lower() not in MODELS:
         raise InputError(unknown_name("model", setup.model, MODELS))
-    return MODELS[setup.model]
+    return MODELS[setup.model.lower()]
 
 
 def as_date(when: Any, place: str) -> pd.Timestamp:

@@ -157,7 +157,7 @@ def _periods(texts: Sequence[str]) -> dict[str, tuple[str, str]]:
 @app.command()
 def rates(
     file: Annotated[Path, typer.Argument(help="A table of infected, recovered and dead people by date.")],
-    out: Annotated[Path, typer.Option(help="CSV of the smoothed series and the rates.")],
+    out: Annotated[Path, typer.Option(help="CSV of the rates on each day.")],
     population: Annotated[str, typer.Option(help="A number of people, or a country.")],
     infected: Annotated[str, typer.Option(help="The column of active cases.")] = "infected",
     recovered: Annotated[str, typer.Option(help="The column with the running total of recoveries.")] = "recovered",
@@ -165,7 +165,7 @@ def rates(
     cumulative: Annotated[bool, typer.Option("--cumulative", help="--infected is the total ever infected.")] = False,
     period: Annotated[list[str] | None, typer.Option(help="NAME=START:END, with ISO dates. Repeatable.")] = None,
     smoother: Annotated[str, typer.Option(help="local, or one polynomial with R² of 0.95 or more.")] = "local",
-    window: Annotated[int, typer.Option(help="The local smoother's odd number of days.")] = 21,
+    window: Annotated[int, typer.Option(help="The local smoother's width in days.")] = 14,
     since: Annotated[str | None, typer.Option(help="The first date used.")] = None,
     until: Annotated[str | None, typer.Option(help="The last date used.")] = None,
     country: Country = None,

@@ -23,7 +23,7 @@ initial = { S = 999, I = 1 }
 parameters = { beta = [[20, 0.5], [30, 0.4]], gamma = 0.1 }
 """
 FIT = """
-model = "sird"
+model = "SIRD"
 start = 2020-03-01
 days = 40
 initial = { S = 999_500, I = 500 }

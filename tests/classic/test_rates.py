@@ -18,11 +18,18 @@ def run():
 
 
 def test_known_rates_are_recovered(run):
-    # Smoothing rounds off the path's two corners, so the days next to them are left out.
-    found, inner = rates(run, N), np.r_[10:38, 43:78, 83:111]
+    found = rates(run, N)
+    np.testing.assert_allclose(found["beta"] * N, run["beta"], rtol=0.06)
+    # Smoothing rounds off the path's two corners; the other days are those whose window holds neither.
+    inner = np.r_[0:34, 47:74, 87:121]
     np.testing.assert_allclose(found["beta"][inner] * N, run["beta"][inner], rtol=0.02)
-    np.testing.assert_allclose(found["gamma"][inner], 0.09, rtol=0.01)
+    np.testing.assert_allclose(found["gamma"], 0.09, rtol=0.001)
     np.testing.assert_allclose(found["R"][inner], (run["beta"] / 0.1 * run["S"] / N)[inner], rtol=0.02)
+
+
+def test_a_weekly_rhythm_of_reporting_cancels():
+    table = pd.DataFrame({"day": range(70), "infected": 1000, "recovered": np.arange(70) // 7 * 700})
+    np.testing.assert_allclose(rates(table, N)["gamma"][7:-7], 0.1)
 
 
 def test_periods_from_shuffled_totals_with_gaps(run):
@@ -36,7 +43,7 @@ def test_the_polynomial_has_the_lowest_degree_that_fits():
     day = np.arange(41)
     table = pd.DataFrame({"day": day, "infected": 900 - (day - 20.0) ** 2, "recovered": 30 * day + 0.01 * day**2})
     found = rates(table, N, smoother="polynomial")
-    np.testing.assert_allclose(found["infected"], table["infected"])
+    np.testing.assert_allclose(found["R"], (30.4 - 2 * (day - 20)) / 30.4, atol=1e-9)
     np.testing.assert_allclose(found["gamma"] * table["infected"], 30.4)
 
 
