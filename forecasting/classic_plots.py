@@ -23,6 +23,10 @@ def _clock(*tables: pd.DataFrame) -> str:
     return next(name for name in CLOCKS if all(name in table for table in tables))
 
 
+def _from_zero(axes: Axes, top: float | None = None) -> None:
+    axes.set_ylim(0, top or 1.05 * axes.get_ylim()[1])  # a level line must clear the upper edge
+
+
 def _panels(titles: Sequence[str], clock: str, columns: int) -> tuple[Figure, list[Axes]]:
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
@@ -57,7 +61,7 @@ def plot_classic_runs(runs: Mapping[str, pd.DataFrame], series: Sequence[str] | 
             if f"{name}_min" in run:
                 axes.fill_between(run[clock], run[f"{name}_min"], run[f"{name}_max"], fc=f"C{number}", alpha=0.2)
     for axes in panels:
-        axes.set_ylim(bottom=0)
+        _from_zero(axes)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 6), frameon=False)
     figure.suptitle("Simulated" + (": median and range" if any(ranges & set(run) for run in runs.values()) else ""))
     return figure
@@ -75,7 +79,7 @@ def plot_classic_fit(fit: "ClassicFit") -> Figure:
             face, label = ("0.25", "observed") if period == "fit" else ("none", "held out")
             axes.scatter(points[clock], points["observed"], 16, facecolors=face, edgecolors="0.25", label=label)
         axes.plot(part[clock], part["fitted"], label="model")
-        axes.set_ylim(bottom=0)
+        _from_zero(axes)
         axes.legend(frameon=False)
     figure.suptitle(", ".join(f"{name} = {value:.4g}" for name, value in fit.estimates.items()), wrap=True)
     return figure
@@ -96,7 +100,7 @@ def plot_classic_rates(rates: pd.DataFrame, periods: pd.DataFrame | None = None)
         ]
         # A few wild days, when there are hardly any cases, would flatten all the rest.
         ceiling = 3 * rates[name].quantile(0.97)
-        axes.set_ylim(0, ceiling if 0 < ceiling < rates[name].max() else None)
+        _from_zero(axes, ceiling if 0 < ceiling < rates[name].max() else None)
     panels[-1].axhline(1, color="0.5", linestyle="--", linewidth=1)
     if spans:
         figure.legend(spans, [row[0] for row in named], loc="outside lower center", ncols=3, frameon=False)
