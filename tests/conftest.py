@@ -35,3 +35,18 @@ def cli(monkeypatch, capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def example_fit():
+    """A quick approximate fit to the simulated example."""
+    from calibration import fit, load_inputs
+
+    return fit(load_inputs(), seed=1, method="laplace", draws=200)
+
+
+@pytest.fixture(scope="session")
+def example_forecast(example_fit):
+    from forecasting import forecast
+
+    return forecast(example_fit, draws=200)

@@ -1,0 +1,135 @@
+"""The May 2020 run against what happened next, and against ECDC's report: python -m benchmarks.may2020"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration import Inputs, load_inputs
+from countries import read_data
+from forecasting import load_forecast
+
+DATA = Path(os.environ.get("ECDC_MODEL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+FILES = [DATA / "ecdc" / "casedistribution_2020-05-10.csv", DATA / "ecdc" / "hospital_icu_2020-10.csv"]
+MEASURES = DATA / "ecdc" / "response_measures_2020-10.csv"
+UNTIL, HORIZON = "2020-05-10", 33
+FOUR_WEEKS, ICU_DAYS = slice("2020-05-11", "2020-06-07"), slice("2020-05-13", "2020-06-12")
+
+
+def may_inputs(config: Any = None, extra_data: Sequence[Path] = (), **more: Any) -> Inputs:
+    return load_inputs([*FILES, *extra_data], measures=MEASURES, until=UNTIL, config=config, **more)
+
+
+def _daily(path: Path, series: str) -> pd.DataFrame:
+    table = read_data(path).table
+    return table[table["series"] == series].pivot(index="date", columns="country", values="value")
+
+
+@cache
+def outcomes() -> pd.DataFrame:
+    """By country: what was reported next, and others' forecasts of it."""
+    deaths = pd.read_csv(DATA / "reference" / "deaths_28d_may2020.csv", index_col="country")
+    published = pd.read_csv(DATA / "reference" / "icu_peak_may2020.csv", index_col="country")
+    cases = _daily(DATA / "ecdc" / "casedistribution_2020-12-14_semicolon.csv", "cases").loc[FOUR_WEEKS]
+    icu = _daily(FILES[1], "icu_occupancy").loc[ICU_DAYS]
+    icu = icu.loc[:, icu.loc[:"2020-05-15"].notna().any() & icu.columns.isin(published.index)]
+    table = pd.DataFrame({"deaths": deaths["reported"], "lanl": deaths["lanl"]}).join(published)
+    return table.assign(cases=cases.clip(lower=0).sum(), icu=icu.max())
+
+
+def peak_icu(forecast: xr.Dataset) -> pd.DataFrame:
+    peaks = forecast["expected"].isel(scenario=0).sel(series="icu_occupancy", date=ICU_DAYS).max("date")
+    return peaks.quantile([0.5, 0.025, 0.975], "draw").to_pandas().T.set_axis(["ours", "low", "high"], axis=1)
+
+
+def errors(forecast: xr.Dataset, variable: str = "reported") -> dict[str, float]:
+    """Mean absolute log errors of the medians, and how often the 95% intervals of the 28-day totals cover."""
+    truth = outcomes()
+
+    def error(predicted: pd.Series, observed: pd.Series, offset: int) -> float:
+        return float(np.abs(np.log(predicted + offset) - np.log(observed + offset)).mean())
+
+    totals = forecast[variable].isel(scenario=0).sel(date=FOUR_WEEKS).sum("date").quantile([0.5, 0.025, 0.975], "draw")
+    result = {"peak ICU": error(peak_icu(forecast)["ours"], truth["icu"], 10)}
+    for series in ("deaths", "cases"):
+        median, low, high = (row for _, row in totals.sel(series=series).to_pandas().iterrows())
+        result[series] = error(median, truth[series], 1)
+        if series == "deaths":
+            result["deaths, LANL's 26"] = error(median, truth["deaths"][truth["lanl"].notna()], 1)
+        result[f"{series} covered"] = float(truth[series].reindex(low.index).between(low, high).mean())
+    return result
+
+
+def run_command(out: Path, *more: object) -> dict[str, Any]:
+    """Run the command as a user would; its diagnostics, with the whole time and the peak memory."""
+    inputs = [part for path in FILES for part in ("--data", path)]
+    command = [Path(sys.executable).with_name("ecdc-model"), "run", *inputs, "--measures", MEASURES, "--until", UNTIL]
+    started = time.perf_counter()
+    arguments = [*command, "--horizon", HORIZON, "--out", out, "--overwrite", *more]
+    process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
+        sys.exit("the run failed")
+    measured = {"wall seconds": time.perf_counter() - started, "peak GB": usage.ru_maxrss * 1024 / 1e9}
+    return json.loads((out / "diagnostics.json").read_text()) | measured
+
+
+def _convergence(diagnostics: dict[str, Any]) -> dict[str, Any]:
+    names = ("converged", "max_rhat", "min_ess_bulk", "divergences", "gradients_per_draw", "wall seconds", "peak GB")
+    return {name: diagnostics[name] for name in names}
+
+
+def _show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
+    print(f"\n{title}\n{table.to_string(float_format=f'{{:.{digits}f}}'.format, na_rep='')}", flush=True)
+
+
+def _strictest_contacts(forecast: xr.Dataset) -> str:
+    lowest = forecast["contacts"].isel(scenario=0).sel(band=0.5, model_date=slice(UNTIL)).min("model_date")
+    return f"median {lowest.median():.2f} ({lowest.min():.2f} to {lowest.max():.2f})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
+    parser.add_argument("--out", type=Path, help="keep the runs here")
+    options = parser.parse_args()
+    if not DATA.is_dir():
+        sys.exit("needs the real data: set ECDC_MODEL_DATA to its folder")
+    runs = {f"seed {seed}": ("--seed", seed) for seed in options.seeds}
+    runs["ecdc-2020"] = ("--seed", options.seeds[0], "--preset", "ecdc-2020", "--measures-as-of", "2020-05-02")
+    convergence, scores, contacts = {}, {}, {}
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {name: (options.out or Path(scratch)) / name.replace(" ", "-") for name in runs}
+        # A child's peak memory starts from this process's, so all runs come before any is loaded.
+        for name, arguments in runs.items():
+            convergence[name] = _convergence(run_command(folders[name], *arguments))
+        for name, folder in folders.items():
+            forecast = load_forecast(folder)
+            scores[name], contacts[name] = errors(forecast), _strictest_contacts(forecast)
+            if "mechanistic" in forecast:
+                scores[f"{name}, mechanistic alone"] = errors(forecast, "mechanistic")
+    _show("Convergence (R-hat ≤ 1.02, ESS ≥ 400, no divergences)", pd.DataFrame(convergence).T.infer_objects())
+    _show("Errors (targets: peak ICU 0.25, deaths 0.55, on LANL's countries 0.43, cases 0.50)", pd.DataFrame(scores).T)
+    beside = peak_icu(forecast).join(outcomes()[["ecdc", "ecdc_low", "ecdc_high", "icu"]]).dropna(subset="ecdc")
+    _show("Peak ICU need, 13 May to 12 June: ecdc-2020, the report, and observed", beside, 0)
+    distance = np.abs(np.log((beside["ours"] + 10) / (beside["ecdc"] + 10))).mean()
+    overlap = ((beside["low"] <= beside["ecdc_high"] + 5) & (beside["high"] >= beside["ecdc_low"] - 5)).sum()
+    print(f"Mean absolute log difference from the report: {distance:.2f}; {overlap} of {len(beside)} intervals overlap")
+    print("\nContacts left at the strictest point; the report has a median of 0.28 (0.09 to 0.47)")
+    for name, text in contacts.items():
+        print(f"{name}: {text}")
+
+
+if __name__ == "__main__":
+    main()
