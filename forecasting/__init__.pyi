@@ -12,4 +12,7 @@ from .hub.exporting import export as export
 from .hub.plots import plot_scores as plot_scores
 from .hub.scoring import score as score
 from .hub.scoring import summarise_scores as summarise_scores
+from .scenarios.comparison import compare_scenarios as compare_scenarios
+from .simulation_files import simulate_file as simulate_file
+from .simulation_files import simulation_table as simulation_table
 from .summary import summarise as summarise
