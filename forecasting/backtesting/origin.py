@@ -61,7 +61,6 @@ def forecast_origin(task: Task) -> Outcome:
         quantiles = hub_quantiles(result, task.inputs.table, task.inputs.until)
     diagnostics = fitted.diagnostics | {
         "forecaster": result.attrs["forecaster"],
-        "skipped": list(task.inputs.skipped),
         "total_seconds": round(time.perf_counter() - started, 1),
         "warnings": list(dict.fromkeys(str(item.message) for item in caught if item.category is UserWarning)),
     }

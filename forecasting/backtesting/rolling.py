@@ -45,7 +45,7 @@ class Backtest:
 
     @property
     def unconverged(self) -> list[str]:
-        return [origin for origin, found in self.diagnostics.items() if not found["converged"]]
+        return [origin for origin, found in self.diagnostics.items() if found["converged"] is False]  # None: Laplace
 
 
 def backtest(

@@ -97,7 +97,9 @@ def backtest(
         console.warn(f"{origin} failed: {cause}")
     if result.unconverged:
         console.warn(f"the fit did not converge at {', '.join(result.unconverged)}; see diagnostics.json")
-    skipped = {origin: found["skipped"] for origin, found in result.diagnostics.items() if found["skipped"]}
+    skipped = {
+        origin: found["failed_countries"] for origin, found in result.diagnostics.items() if found["failed_countries"]
+    }
     for origin, codes in skipped.items():
         console.warn(f"{origin}: left out, with no usable data: {', '.join(codes)}")
     if result.failed or result.unconverged or skipped:
@@ -171,7 +173,7 @@ def export(
         f"Forecaster: {member or forecast.attrs['forecaster']}.",
         soft_wrap=True,
     )
-    if not fitted.diagnostics["converged"]:
+    if fitted.diagnostics["converged"] is False:
         console.warn("the fit did not converge; do not rely on it")
 
 

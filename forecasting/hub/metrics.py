@@ -17,4 +17,5 @@ def score_parts(quantiles: np.ndarray, observed: np.ndarray, levels: np.ndarray)
     # A miss of the median counts half, as the median is both ends of an interval.
     over = 2 * (excess.clip(min=0) * np.heaviside(0.5 - levels, 0.5)).mean(axis=-1)
     under = 2 * ((-excess).clip(min=0) * np.heaviside(levels - 0.5, 0.5)).mean(axis=-1)
-    return {"wis": total, "dispersion": total - over - under, "overprediction": over, "underprediction": under}
+    width = np.where(np.isclose(total, over + under, rtol=1e-12, atol=0), 0, total - over - under)
+    return {"wis": total, "dispersion": width, "overprediction": over, "underprediction": under}
