@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from countries.dates import month_number
+from countries.numerals import read_number
 
 ALL_AGES = frozenset({"", "all", "allages", "total", "ytotal"})
 UNKNOWN_AGE = frozenset({"na", "nan", "unknown", "unk", "missing"})
@@ -35,7 +36,8 @@ def read_band(label: str) -> Band | None:
         return Band(int(age[1] or age[2]), None)
     if age := re.fullmatch(r"(?:<|lt|under)([1-9]\d?)", text):
         return Band(0, int(age[1]) - 1)
-    return Band(int(text), int(text)) if re.fullmatch(r"\d{1,3}", text) else None
+    years = read_number(text).point
+    return Band(int(years), int(years)) if 0 <= years < 200 and years.is_integer() else None
 
 
 def lower_edges(bands: list[Band]) -> list[int]:

@@ -104,7 +104,9 @@ def _addresses(source: str, url: str | Mapping[str, str] | None, mirror: str | N
     if isinstance(url, str):
         addresses = {names[0]: url}
     else:
-        addresses = {name: f"{mirror.rstrip('/')}/{SOURCES[name].file}" if mirror else SOURCES[name].url for name in names}
+        addresses = {
+            name: f"{mirror.rstrip('/')}/{SOURCES[name].file}" if mirror else SOURCES[name].url for name in names
+        }
         for name in url or {}:
             if name not in names:
                 raise InputError(unknown_name("source", name, names))

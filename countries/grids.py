@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from statistics import median_low
 from typing import Any
 
@@ -21,6 +21,7 @@ from ecdc_model.errors import InputError, unknown_name
 
 _SAMPLE_ROWS = 60
 _CHUNK_CELLS = 100_000
+_END = "\ufeff"  # marks the end of the text, from which it has been removed
 _TEXT = pd.StringDtype("pyarrow")
 
 
@@ -63,12 +64,14 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _numbered_rows(lines: Iterator[str], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
         for row in reader:
-            if reader.line_num - start > 20:
-                raise csv.Error("a cell runs over many lines")
+            if row == [_END]:
+                return
+            if reader.line_num - start > 20 or (row and row[-1].endswith(_END)):
+                raise csv.Error("the cell swallows the rows below")
             yield start, row
             start = reader.line_num + 1
     except csv.Error as error:

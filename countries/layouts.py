@@ -13,7 +13,7 @@ from countries.conversion import Reading
 from countries.dates import read_date, week_end
 from countries.mapped import COUNTED, applies, read_columns, read_mapped, series_name, without_unknown_ages
 from countries.options import ColumnMapping, SeriesColumn
-from countries.tables import find_column, list_columns, parse_dates, parse_number_columns, parse_text, refuse
+from countries.tables import find_column, list_columns, parse_number_columns, parse_text, refuse
 from countries.tidy import WARD
 from ecdc_model.names import SERIES
 
@@ -88,9 +88,10 @@ def _ecdc_cases(file: Reading) -> pd.DataFrame:
     table = file.table
     if all(find_column(table, part) for part in ("year", "month", "day")):
         # These survive a spreadsheet that swaps the day and the month in dateRep.
-        spelled = (file.text("year") + "-" + file.text("month") + "-" + file.text("day")).to_frame("year-month-day")
-        spelled.attrs = table.attrs
-        date = parse_dates(spelled, "year-month-day")
+        parts = pd.DataFrame({part: file.numbers(part, whole=True) for part in ("year", "month", "day")})
+        date = pd.to_datetime(parts.where(parts.abs() < 2200), errors="coerce")
+        if date.isna().any():
+            raise refuse(table, "day, month and year do not make a date", date.isna().idxmax())
     else:
         date = file.dates("dateRep")
     country = file.countries(*_present(file, "geoId", "countryterritoryCode", "countriesAndTerritories"))
@@ -101,6 +102,8 @@ def _ecdc_cases(file: Reading) -> pd.DataFrame:
 def _ecdc_hospitals(file: Reading) -> pd.DataFrame:
     indicator = file.text("indicator")
     series = indicator.map({text: _INDICATORS.get(fold(text)) for text in indicator.unique()})
+    if series.isna().all():
+        raise refuse(file.table, f"the indicator {indicator.iloc[0]!r} is not one of ECDC's, nor is any other")
     for text, count in indicator[series.isna()].value_counts().items():
         file.note("unknown_series", f"left out {count} row(s) of the indicator {text!r}")
     weekly = series.isin(["hospital_admissions", "icu_admissions"])
@@ -161,8 +164,7 @@ def _series_in_name(file: Reading) -> str:
 
 def _jhu_dates(file: Reading) -> pd.Series:
     """The header's dates, by column. They are consecutive, which settles their order."""
-    others = {"provincestate", "countryregion", "lat", "long", ""}
-    columns = [column for column in file.table.columns if fold(column) not in others]
+    columns = [column for column in file.table.columns if sum(map(str.isdigit, column)) > 2]
     readings = np.array([read_date(column) for column in columns], dtype="datetime64[D]").reshape(-1, 2)
     orders = [dates for dates in readings.T[::-1] if not np.isnat(dates).any()]
     if not columns or not orders or len(set(columns)) < len(columns):
@@ -178,12 +180,13 @@ def _jhu(file: Reading) -> pd.DataFrame:
     province, nation = file.text("Province/State"), parse_text(file.table, "Country/Region", required=True)
     # A territory with a code of its own stands alone. Provinces add up to a country only if it has no row itself.
     territory = province.map(known_code).notna() | (province.map(fold) == "channelislands")
-    is_part = (province != "") & ~territory & ~nation.isin(nation[province == ""])
+    is_part = nation.map(known_code).notna() & (province != "") & ~territory & ~nation.isin(nation[province == ""])
     country = file.countries(nation.where((province == "") | is_part, province))
     totals = parse_number_columns(file.table, list(dates.index), decimal=file.options.decimal, whole=True)
     wide = pd.DataFrame(totals, index=file.table.index)
-    summed = wide[is_part].groupby(country[is_part]).transform(lambda part: part.sum(skipna=False))
-    wide = pd.concat([wide[~is_part], summed[~country[is_part].duplicated()]]) if is_part.any() else wide
+    provinces = wide[is_part].groupby(country[is_part])
+    sums = provinces.transform("sum").mask(wide[is_part].isna().groupby(country[is_part]).transform("any"))
+    wide = pd.concat([wide[~is_part], sums[~country[is_part].duplicated()]])
     rows = pd.DataFrame(
         {
             "country": country[wide.index].to_numpy().repeat(len(dates)),
@@ -194,8 +197,6 @@ def _jhu(file: Reading) -> pd.DataFrame:
         index=wide.index.repeat(len(dates)),
     )
     return file.from_totals(file.settled(file.present(rows)))
-
-
 
 
 def _long(file: Reading) -> pd.DataFrame:
@@ -258,7 +259,7 @@ _LAYOUTS: list[tuple[str, Callable[[Reading], pd.DataFrame], list[tuple[str, ...
     ("Our World in Data", _owid, [("Entity", "iso_code", "Code"), ("date", "Day"), _names(_OWID)]),
     (
         "Sciensano's deaths by age",
-        partial(read_mapped, mapping=_BELGIAN_DEATHS),
+        partial(read_mapped, mapping=_BELGIAN_DEATHS, bands=("0-24", "25-44", "45-64", "65-74", "75-84", "85+")),
         [("DATE",), ("REGION",), ("AGEGROUP",), ("SEX",), ("DEATHS",)],
     ),
     ("a tidy table", _long, [_PLACE, _DATE, ("value",)]),

@@ -1,5 +1,6 @@
 """Tables with a column for each series, read through a column mapping."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -31,22 +32,25 @@ def applies(mapping: ColumnMapping, table: pd.DataFrame) -> bool:
     return named and all(find_column(table, column) for column in mapping.columns)
 
 
-def read_mapped(file: Reading, mapping: ColumnMapping) -> pd.DataFrame:
+def read_mapped(file: Reading, mapping: ColumnMapping, bands: Sequence[str] = ()) -> pd.DataFrame:
+    """Read through ``mapping``. ``bands`` are age groups that exist even if no row has them yet."""
     for column, wanted in mapping.where.items():
         chosen = file.text(column).str.casefold() == wanted.strip().casefold()
         if not chosen.any():
             raise refuse(file.table, f"no row has {wanted!r} under {column}, as the mapping's `where` asks")
         file = replace(file, table=file.table[chosen])
     keys = pd.DataFrame({"date": file.dates(mapping.date)})
+    file.check_span(keys["date"])
     keys["country"] = file.places(mapping.country) if mapping.country else file.place(mapping.location or "")
     keys["age_group"] = file.age_groups(mapping.age_group) if mapping.age_group else ""
     parts = []
     for name, entry in mapping.series.items():
         rows = _column(file, keys, name, entry)
-        rows = _summed(rows) if mapping.sum_rows else file.settled(rows)
+        rows = _summed(rows) if mapping.sum_rows else rows
         if mapping.absent_is_zero:
-            rows = _with_zeros(rows, keys)
-        parts.append(without_unknown_ages(file, _as_counts(file, rows, entry), add_totals=mapping.sum_rows))
+            rows = _with_zeros(rows, bands)
+        rows = without_unknown_ages(file, rows, add_totals=mapping.sum_rows)
+        parts.append(_as_counts(file, rows, entry))
     return pd.concat(parts)
 
 
@@ -55,17 +59,18 @@ def read_columns(file: Reading, keys: pd.DataFrame, series: dict[str, list[Serie
     parts = []
     for name, entries in series.items():
         if entry := next((entry for entry in entries if find_column(file.table, entry.column)), None):
-            parts.append(_as_counts(file, file.settled(_column(file, keys, name, entry)), entry))
+            parts.append(_as_counts(file, _column(file, keys, name, entry), entry))
     return pd.concat(parts)
 
 
 def _column(file: Reading, keys: pd.DataFrame, name: str, entry: SeriesColumn) -> pd.DataFrame:
     series = series_name(name)
     values = file.numbers(entry.column, whole=series in COUNTED and entry.per is None)
-    return file.present(keys.assign(series=series, value=values, days=entry.days))
+    return with_all_columns(keys.assign(series=series, value=values, days=entry.days).dropna(subset="country"))
 
 
 def _as_counts(file: Reading, rows: pd.DataFrame, entry: SeriesColumn) -> pd.DataFrame:
+    rows = file.settled(file.present(rows))
     if entry.per:
         if (rows["age_group"] != "").any():
             raise refuse(file.table, f"{entry.column} holds rates by age, which cannot be made counts; give counts")
@@ -74,17 +79,18 @@ def _as_counts(file: Reading, rows: pd.DataFrame, entry: SeriesColumn) -> pd.Dat
 
 
 def _summed(rows: pd.DataFrame) -> pd.DataFrame:
-    return with_all_columns(rows.groupby([*OBSERVATION, "days"], as_index=False)["value"].sum())
+    """Add up the rows of each observation. If a part is empty, so is the sum."""
+    parts = rows.assign(empty=rows["value"].isna()).groupby([*OBSERVATION, "days"], as_index=False)
+    sums = parts[["value", "empty"]].sum()
+    return with_all_columns(sums.assign(value=sums["value"].mask(sums["empty"] > 0)))
 
 
-def _with_zeros(rows: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
-    """Add a zero for each day of the file's span on which a country's age band has no row. Empty cells stay missing."""
-    if rows.empty:
-        return rows
-    days = pd.DataFrame({"date": pd.date_range(keys["date"].min(), keys["date"].max())})
-    grid = rows[STREAM].drop_duplicates().merge(days, how="cross")
-    absent = ~pd.MultiIndex.from_frame(grid[keys.columns]).isin(pd.MultiIndex.from_frame(keys))
-    return pd.concat([rows, with_all_columns(grid[absent].assign(value=0.0))], ignore_index=True)
+def _with_zeros(rows: pd.DataFrame, bands: Sequence[str]) -> pd.DataFrame:
+    """Add a zero for each day of the file's span on which a stream, or one of ``bands``, has no row."""
+    streams = pd.concat([rows[STREAM], *(rows[STREAM].assign(age_group=band) for band in bands)]).drop_duplicates()
+    grid = streams.merge(pd.DataFrame({"date": pd.date_range(rows["date"].min(), rows["date"].max())}), how="cross")
+    absent = ~pd.MultiIndex.from_frame(grid).isin(pd.MultiIndex.from_frame(rows[OBSERVATION]))
+    return pd.concat([rows, with_all_columns(grid[absent].assign(value=0.0))])
 
 
 def without_unknown_ages(file: Reading, rows: pd.DataFrame, *, add_totals: bool = False) -> pd.DataFrame:

@@ -29,7 +29,7 @@ MEASURE_CODES = {
 class SeriesColumn(Section):
     """The column that holds a series, and what its numbers mean."""
 
-    column: str
+    column: str = Field(min_length=1)
     cumulative: bool = False
     per: PositiveFloat | None = None  # a rate per this many people
     days: PositiveInt = 1  # a count over this many days, ending on the date
@@ -38,7 +38,7 @@ class SeriesColumn(Section):
 class ColumnMapping(Section):
     """How to read a table of any other layout. It applies to each file that has all the columns it names."""
 
-    date: str
+    date: str = Field(min_length=1)
     series: dict[str, SeriesColumn] = Field(min_length=1)
     country: str | None = None  # a column
     location: str | None = None  # or the one place that the whole file is about

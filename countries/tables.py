@@ -6,6 +6,7 @@ column into text, dates or numbers, and refuse what is wrong or ambiguous by fil
 
 import datetime as dt
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -27,6 +28,9 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "-", "–", "—", ":", ".", "..", "..."}
 )
+# What another code page looks like when it is read as Windows-1252: runs of accents, or symbols inside words.
+_SYMBOL = r"[^\x00-\x7f\w\xa0’–—°]|[¹²³¼½¾]"
+_GARBLED = re.compile(rf"[^\x00-\x7f]{{3}}|\ufffd|({_SYMBOL})[^\W\d]|[^\W\d]({_SYMBOL})")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -57,7 +61,7 @@ def read_table(source: Source, *, expect: Iterable[str] = (), options: DataOptio
 
 
 def _trim(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Drop blank rows, unnamed blank columns, repeats of the header, and footnotes."""
+    """Drop blank rows, unnamed blank columns, repeats of the header, and footnotes or a total below the table."""
     names = [_as_text(name) for name in table.columns]
     filled = (table.notna() & table.ne("")).to_numpy(dtype=bool)
     rows = filled.any(axis=1)
@@ -68,7 +72,9 @@ def _trim(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     footnotes = []
     for place in np.flatnonzero(rows)[::-1] if len(used) > 1 else ():
         text = str(table.iloc[place, used[0]])
-        if filled[place].sum() > 1 or not (text[:1].isalpha() or text[:1] in "#*©(") or not filled[place, used[0]]:
+        is_remark = filled[place].sum() == filled[place, used[0]] and (text[:1].isalpha() or text[:1] in "#*©(")
+        is_total = fold(text) in ("total", "totals", "sum", "grandtotal") and table.iloc[:, used[0]].eq(text).sum() == 1
+        if not (is_remark or is_total or re.match(r"(sources?|notes?):", text, re.IGNORECASE)):
             break
         footnotes.append(f"row {table.index[place]}: {text}")
         rows[place] = False
@@ -129,6 +135,10 @@ def parse_text(table: pd.DataFrame, column: str, *, required: bool = False) -> p
     """A column as trimmed text, with "" for an empty cell. "NA" stays, since it is Namibia."""
     places, cells = _distinct(table[require_column(table, column)])
     text = np.array([_as_text(cell) for cell in cells], dtype=object)[places]
+    if table.attrs.get("assumed_encoding") and (garbled := next(filter(_GARBLED.search, cells), None)):
+        option = 'set encoding under [data] in the config, such as "cp1250", or save the file as UTF-8'
+        cause = f"{column} {garbled!r} is in neither UTF-8 nor a Western code page; {option}"
+        raise refuse(table, cause, table.index[np.argmax(places == cells.index(garbled))])
     if required and (text == "").any():
         raise refuse(table, f"{column} is empty", table.index[np.argmax(text == "")])
     return pd.Series(text, index=table.index, dtype=object)

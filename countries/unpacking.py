@@ -13,6 +13,7 @@ from ecdc_model.errors import InputError
 
 MAX_BYTES = 500_000_000
 _CHUNK = 1 << 22
+_ESCAPED = re.compile("[\udc80-\udcff]+")
 _BOMS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,6 +82,19 @@ def _check_sheet(archive: zipfile.ZipFile, sheet: str, name: str) -> None:
         check_size(size(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(sheet))), name)
 
 
+def _mostly_utf8(raw: bytes) -> bool:
+    """Whether this is UTF-8 with a few stray bytes, as when a line was added in another editor."""
+    if raw.isascii():
+        return False
+    text = raw.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    return 0 < 2 * stray < len(text) - len(text.encode("ascii", "ignore"))
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
 def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
     """The text, and the code page if it had to be assumed."""
     head = raw[:2000]
@@ -89,6 +103,8 @@ def decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, str | None
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if marked is None and 0 in head:
         raise InputError(f"{name}: not a table; CSV, TSV, xlsx and Parquet can be read, gzipped or not")
+    if marked in (None, "utf-8-sig") and encoding is None and _mostly_utf8(raw):
+        return _ESCAPED.sub(_as_western, raw.decode("utf-8-sig", "surrogateescape")), None
     candidates = [marked] if marked else ["utf-8", encoding] if encoding else ["utf-8", "cp1252", "latin-1"]
     for codec in candidates:
         try:

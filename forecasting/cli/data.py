@@ -18,11 +18,15 @@ _NOTES_SHOWN = 3  # of one kind, for each country and series
 
 @app.command()
 def check(
-    data: Annotated[list[Path], typer.Option(metavar="FILE", help="A surveillance file; repeat it. The later one wins.")],
+    data: Annotated[
+        list[Path], typer.Option(metavar="FILE", help="A surveillance file; repeat it. The later one wins.")
+    ],
     more: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Further files, read last.")] = None,
     measures: Annotated[Path | None, typer.Option(metavar="FILE", help="Response measures.")] = None,
     population: Annotated[Path | None, typer.Option(metavar="FILE", help="Populations by age.")] = None,
-    config: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="A config; its [data] table applies.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="A config; its [data] table applies.")
+    ] = None,
     countries: Annotated[str | None, typer.Option(metavar="IT,FR", help="Only these; by default all.")] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="Only what was known up to this day.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the tidy table, as read.")] = None,

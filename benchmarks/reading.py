@@ -1,0 +1,88 @@
+"""Time and memory of reading and cleaning, up to ten times the size of ECDC's final file.
+
+Run as ``python -m benchmarks.reading``. The scaled files are simulated; the real ones need ECDC_MODEL_DATA.
+"""
+
+import gzip
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pycountry
+
+from countries import EUROPE, clean, known_at, read_data
+from ecdc_model.errors import InputError
+
+COUNTRIES, DAYS = 210, 295  # about the 61,900 rows of the final file
+REAL_FILES = (
+    "ecdc/casedistribution_2020-12-14_semicolon.csv",
+    "ecdc/COVID-19-geographic-disbtribution-worldwide-2020-12-14.xlsx",
+    "jhu/time_series_covid19_confirmed_global.csv",
+    "hub/truth_as_of.csv.gz",
+)
+
+
+def write_simulated(path: Path, scale: int) -> None:
+    """A file in the final edition's layout and dialect, with ``scale`` times its days."""
+    random = np.random.default_rng(scale)
+    dates = pd.date_range("2020-01-01", periods=DAYS * scale)
+    calendar = {"dateRep": dates.strftime("%d/%m/%Y"), "day": dates.day, "month": dates.month, "year": dates.year}
+    places = [(c.name, c.alpha_2, c.alpha_3) for c in list(pycountry.countries)[:COUNTRIES]]
+    table = pd.DataFrame(places, columns=["countriesAndTerritories", "geoId", "countryterritoryCode"])
+    table = table.merge(pd.DataFrame(calendar), how="cross")
+    table = table.assign(
+        cases=random.negative_binomial(2, 0.002, len(table)),
+        deaths=random.negative_binomial(2, 0.1, len(table)),
+        popData2019=10_000_000,
+        continentExp="Simulated",
+        rate=random.uniform(0, 500, len(table)).round(8),
+    )
+    table.to_csv(path, sep=";", decimal=",", index=False)
+
+
+def write_oversized(path: Path) -> None:
+    path.write_bytes(gzip.compress(b"IT,2020-03-01,cases,1\n" * 500_000) * 200)  # 2.2 GB unpacked
+
+
+def measure(path: Path) -> dict[str, object]:
+    """Runs in a process of its own, so that the peak memory is this file's. Times are processor seconds."""
+    result: dict[str, object] = {"file": path.name[-34:], "MB": path.stat().st_size / 1e6}
+    start = time.process_time()
+    try:
+        table = read_data(path).table
+    except InputError:
+        table = None
+    result |= {"values": "refused" if table is None else len(table), "read s": time.process_time() - start}
+    result["peak MB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    if table is not None:
+        europe = table[table["country"].isin(EUROPE)]
+        start = time.process_time()
+        clean(known_at(europe, None))
+        result["clean Europe s"] = time.process_time() - start
+    return result
+
+
+def main() -> None:
+    real = Path(os.environ.get("ECDC_MODEL_DATA", "../shared/data"))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
+    ):
+        paths = [real / name for name in REAL_FILES if (real / name).exists()]
+        for scale in (1, 3, 10):
+            paths.append(Path(folder) / f"simulated_x{scale}.csv")
+            pool.apply(write_simulated, (paths[-1], scale))
+        paths.append(Path(folder) / "simulated_2GB.csv.gz")
+        write_oversized(paths[-1])
+        results = pd.DataFrame([pool.apply(measure, (path,)) for path in paths])
+    print(results.round(2).to_string(index=False, na_rep=""))
+
+
+if __name__ == "__main__":
+    main()
