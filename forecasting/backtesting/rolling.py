@@ -116,11 +116,10 @@ def backtest(
     members = euro_hub_table(pd.concat(quantiles, ignore_index=True) if quantiles else _no_quantiles())
     shown = next((outcome.diagnostics["forecaster"] for outcome in outcomes.values()), ENSEMBLE)
     hub_targets = members["target"].str.endswith(tuple(TARGETS[series] for series in EURO_HUB_SERIES))
-    truth = read if until is None else Surveillance(read.table[read.table["date"] <= pd.Timestamp(until)], read.notes)
     result = Backtest(
         members[(members["model"] == shown) & hub_targets].drop(columns="model").reset_index(drop=True),
         members,
-        score(members, truth, anomalies=anomalies, population=population, options=settings.data)
+        score(members, _up_to(read, until), anomalies=anomalies, population=population, options=settings.data)
         if len(members)
         else pd.DataFrame(columns=["model"]),
         {f"{origin:%Y-%m-%d}": outcomes[origin].diagnostics for origin in sorted(outcomes)},
@@ -210,6 +209,14 @@ def _run(
             for message in outcome.diagnostics["warnings"]:
                 warnings.warn(f"{origin:%Y-%m-%d}: {message}", stacklevel=3)
     return outcomes
+
+
+def _up_to(read: Surveillance, until: DateLike | None) -> Surveillance:
+    """Like ``known_at``, but with every version, since the baseline needs what each origin knew."""
+    if until is None:
+        return read
+    last, table = as_date("until", until), read.table
+    return Surveillance(table[(table["date"] <= last) & ~(table["as_of"] > last + DAY)], read.notes)
 
 
 def _no_quantiles() -> pd.DataFrame:

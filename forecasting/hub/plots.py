@@ -1,6 +1,7 @@
 """Plots of scores."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,14 @@ from forecasting.hub.scoring import summarise_scores
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")  # Okabe and Ito
 MARKERS = "osD^v"
 PARTS = {"dispersion": 1.0, "overprediction": 0.6, "underprediction": 0.25}
-GUIDE = {"color": "0.5", "linewidth": 0.8, "zorder": 0}
+GUIDE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "zorder": 0}
 
 
 def plot_scores(scores: pd.DataFrame, title: str = "") -> Figure:
     """For each series of ``score``'s table: skill and coverage by horizon, the parts of WIS, and skill by country."""
     if scores.empty:
         raise InputError("there are no scores to plot")
-    styles = {
+    styles: dict[str, dict] = {
         model: {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)], "markersize": 4}
         for index, model in enumerate(scores["model"].unique())
     }

@@ -128,7 +128,7 @@ def _scored(quantiles: pd.DataFrame) -> pd.DataFrame:
     names = [f"{part}{scale}" for scale in SCALES[:2] for part in PARTS]
     result = pd.DataFrame(np.nan, index=wide.index, columns=["median", *names, *INTERVALS])
     given = wide.notna().to_numpy()
-    patterns = np.unique(given, axis=0) if len(given) else []
+    patterns = np.unique(given, axis=0) if len(given) else given
     if len(patterns) > 1:
         warnings.warn("the forecasts differ in their quantile levels; each is scored on its own", stacklevel=3)
     for pattern in patterns:
