@@ -51,6 +51,7 @@ class ModelOptions(Section):
     npi_rule: Literal["strongest", "literal"] = "strongest"
     partial_measures: bool = True
     contacts: str | None = None
+    early_drift_factor: PositiveFloat = 1.0
     shared_drift: NonNegativeFloat = 0.0
     growth_half_life_days: NonNegativeFloat = 0.0  # 0: it does not fade
     decline_half_life_days: NonNegativeFloat = 0.0
