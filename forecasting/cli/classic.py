@@ -23,7 +23,7 @@ Country = Annotated[str | None, typer.Option(help="The country to take from data
 Time = Annotated[str | None, typer.Option(help="The column of dates or days, if it is not date, year or day.")]
 
 
-def _check_outputs(inputs: Sequence[Path | None], plot: Path | None, *tables: Path | None) -> None:
+def check_outputs(inputs: Sequence[Path | None], plot: Path | None, *tables: Path | None) -> None:
     if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise InputError(f"{plot}: a plot's name must end in one of {', '.join(PLOT_SUFFIXES)}")
     taken = [path.resolve() for path in inputs if path]
@@ -63,7 +63,7 @@ def simulate(
     from ecdc_model import classic
     from forecasting.classic_files import ClassicFile, naming
 
-    _check_outputs(files, plot, out, summary)
+    check_outputs(files, plot, out, summary)
     read = {path: read_toml(path, ClassicFile) for path in files}
     labellings = ([file.model for file in read.values()], [path.stem for path in read], list(map(str, read)))
     labels = next(names for names in labellings if len(set(names)) == len(read))
@@ -111,7 +111,7 @@ def fit(
     from forecasting.classic_files import ClassicFile, naming
     from forecasting.classic_series import read_series
 
-    _check_outputs([file, *data], plot, out, run, summary)
+    check_outputs([file, *data], plot, out, run, summary)
     read = read_toml(file, ClassicFile)
     with naming(file):
         if read.fit is None:
@@ -181,7 +181,7 @@ def rates(
     from forecasting.classic_files import naming, read_data_options
     from forecasting.classic_series import read_people, read_population
 
-    _check_outputs([file, config], plot, out, summary)
+    check_outputs([file, config], plot, out, summary)
     periods, people = _periods(period or ()), read_population(population)
     columns = {"infected": infected, "recovered": recovered} | ({"dead": dead} if dead else {})
     table = read_people(file, columns, since, until, options=read_data_options(config), country=country, time=time)

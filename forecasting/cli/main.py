@@ -6,7 +6,7 @@ import warnings
 import typer
 
 from ecdc_model.errors import InputError
-from forecasting.cli import classic, data, hub, runs
+from forecasting.cli import classic, data, hub, runs, simulate
 from forecasting.cli.console import BAD_INPUT, err, warn
 
 INTERRUPTED = 130
@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(runs.app)
+app.add_typer(simulate.app)
 app.add_typer(hub.app)
 app.add_typer(data.app, name="data")
 app.add_typer(classic.app, name="classic")
