@@ -53,7 +53,8 @@ def engine_setup(spec: Specification, dates: pd.DatetimeIndex) -> Setup:
         return setup
     if not (inputs.table["series"] == "doses").any():
         raise InputError("the config has a [vaccination] table, but the data has no series of doses")
-    return vaccinate(setup, spec, dates, [campaigns(spec, code) for code in inputs.countries])
+    plans = [campaigns(spec, code) for code in inputs.countries]
+    return vaccinate(setup, dates, plans, spec.values["vaccine_immunity_days"])
 
 
 def campaigns(spec: Specification, code: str) -> list[Vaccination]:
@@ -69,11 +70,11 @@ def campaigns(spec: Specification, code: str) -> list[Vaccination]:
 
 
 def vaccinate(
-    setup: Setup, spec: Specification, dates: pd.DatetimeIndex, plans: Sequence[Sequence[Vaccination]]
+    setup: Setup, dates: pd.DatetimeIndex, plans: Sequence[Sequence[Vaccination]], waning_days: Sequence[float]
 ) -> Setup:
     """``setup`` with each country's campaigns."""
-    cases = zip(plans, setup.population, spec.values["vaccine_immunity_days"], strict=True)
-    rollouts = [roll_out(plan, people, dates, waning_days) for plan, people, waning_days in cases]
+    cases = zip(plans, setup.population, waning_days, strict=True)
+    rollouts = [roll_out(plan, people, dates, days) for plan, people, days in cases]
     return replace(
         setup,
         structure=replace(setup.structure, by_age=True, vaccination=True),

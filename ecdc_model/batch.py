@@ -34,6 +34,11 @@ class Setup:
     protected: np.ndarray | None = None  # (runs, day, age); this and the next two as in vaccination.Rollout
     unvaccinated: np.ndarray | None = None
     vaccinated: np.ndarray | None = None  # (runs, age)
+    waning: np.ndarray | None = None  # (runs, day), added to 1/immunity_days; the structure must allow for it
+
+    def by_run(self) -> dict[str, np.ndarray]:
+        """The arrays that are given."""
+        return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class Trajectories:
 def timeline(setup: Setup) -> Timeline:
     isolation = np.zeros_like(setup.importing) if setup.isolation is None else setup.isolation
     columns = [setup.importing[:, :, None], isolation[:, :, None]]
+    if setup.waning is not None:
+        columns.append(setup.waning[:, :, None])
     if setup.protected is not None and setup.unvaccinated is not None:
         columns += [setup.protected, setup.unvaccinated]
     runs = max(map(len, columns))
@@ -103,8 +110,7 @@ def run_batch(
     structure, days = setup.structure, setup.importing.shape[1]
     factors = np.ones((1, days, len(FACTORS))) if factors is None else factors
     inputs = {**{name: parameters[name] for name in PARAMETERS}, **place_values(setup)}
-    by_day = (setup.calendar, setup.importing, setup.isolation, setup.retention, setup.protected, factors)
-    runs = max(*map(np.size, inputs.values()), *(len(array) for array in by_day if array is not None))
+    runs = max(len(factors), *map(np.size, inputs.values()), *map(len, setup.by_run().values()))
     table = np.empty((runs, len(inputs)))
     for column, values in enumerate(inputs.values()):
         table[:, column] = values
@@ -115,7 +121,7 @@ def run_batch(
     names = len(SERIES) + len(compartment_names(structure)) * states
     outputs = np.empty((len(blocks), days - first_day, names * kept_ages, WIDTH))
     paths = np.empty((len(blocks), days, 2, WIDTH) if trends else (0, 0, 2, WIDTH))
-    run_blocks(packed, to_blocks(factors.astype(float)), outputs, paths, first_day, structure.ages // kept_ages)
+    run_blocks(packed, to_blocks(np.asarray(factors, float)), outputs, paths, first_day, structure.ages // kept_ages)
     outputs = from_blocks(outputs, runs).reshape(runs, days - first_day, names, kept_ages)
     paths = from_blocks(paths, runs)[:, first_day:]
     return Trajectories(outputs[:, :, : len(SERIES)], outputs[:, :, len(SERIES) :], paths[:, :, 0], paths[:, :, 1])

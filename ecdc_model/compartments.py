@@ -104,7 +104,7 @@ def courses(p: Parameters) -> dict[str, tuple[Value, str]]:
     }
 
 
-def _waning_rate(days: Value) -> Value:
+def waning_rate(days: Value) -> Value:
     """1/days, and 0 where days is 0."""
     return days / np.maximum(days * days, 1.0)
 
@@ -118,7 +118,8 @@ def flows(p: Parameters, risk: Risk, *, imported: Value, vaccination: bool) -> l
         *(Flow("E", stage, share / p["latent_days"]) for stage, share in prognosis(p, risk).items()),
         *(Flow(stage, following, 1 / stay) for stage, (stay, following) in courses(p).items()),
         *(Flow(stage, "Q", 1.0, "isolating") for stage in MILD),
-        Flow("R", "Z", _waning_rate(p["immunity_days"])),
+        Flow("R", "Z", waning_rate(p["immunity_days"])),
+        Flow("R", "Z", 1.0, "waning"),
     ]
     if vaccination:
         unprotected = 1 - p["vaccine_severe_efficacy"]
@@ -126,7 +127,7 @@ def flows(p: Parameters, risk: Risk, *, imported: Value, vaccination: bool) -> l
         table += [
             Flow("Z", "V", 1.0, "vaccinating"),
             Flow("V", "E_V", 1 - p["vaccine_infection_efficacy"], "infection"),
-            Flow("V", "Z", _waning_rate(p["vaccine_immunity_days"]), "escape"),
+            Flow("V", "Z", waning_rate(p["vaccine_immunity_days"]), "escape"),
             *(Flow("E_V", stage, share / p["latent_days"]) for stage, share in prognosis(p, milder).items()),
         ]
     return table

@@ -16,6 +16,7 @@ from ecdc_model.names import AGE_GROUPS, MEASURES, SERIES
 from ecdc_model.tracing import Recorder, Value, is_constant
 
 Slot = tuple[str, int]  # a name, and an age group or layer
+_FOR_ALL_AGES = ("importing", "isolating", "waning")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Structure:
     isolation: bool = True
     literal: bool = False
     response_delay_days: int = 7
+    waning: bool = False  # whether the loss of immunity varies by day
 
     @property
     def ages(self) -> int:
@@ -60,7 +62,7 @@ def _movement(flows: list[Flow], age: int) -> Iterator[Term]:
         leaving = sum(flow.rate for flow in flows if flow.source == compartment and not flow.driver)
         yield Term((compartment, age), (compartment, age), np.maximum(1 - leaving, 0.0), tomorrow=True)
     for flow in flows:
-        driver = (flow.driver, 0 if flow.driver in ("importing", "isolating") else age) if flow.driver else None
+        driver = (flow.driver, 0 if flow.driver in _FOR_ALL_AGES else age) if flow.driver else None
         yield Term((flow.target, age), (flow.source, age), flow.rate, driver, tomorrow=True)
         if driver:
             yield Term((flow.source, age), (flow.source, age), -flow.rate, driver, tomorrow=True)
@@ -123,7 +125,8 @@ def _step(
 ) -> tuple[Step, dict[Slot, int]]:
     ages = range(structure.ages)
     dosed = ages if structure.vaccination else ()
-    inputs = [("importing", 0), ("isolating", 0), *((name, age) for name in ("doses", "unvaccinated") for age in dosed)]
+    inputs = [(name, 0) for name in _FOR_ALL_AGES if structure.waning or name != "waning"]
+    inputs += [(name, age) for name in ("doses", "unvaccinated") for age in dosed]
     inputs += [("contacts", layer) for layer in range(structure.layers)]
     infection = [[(name, age) for name in ("hazard", "infection", "escape")] for age in ages]
     vaccination = [[(name, age) for name in ("vaccinating", "doses", "unvaccinated", "Z", "escape")] for age in dosed]
@@ -177,9 +180,10 @@ def wire(
 
     terms = list(_transmission(p, place, structure, hazard))
     initial: dict[Slot, Value] = {}
+    switched_on: dict[str | None, bool] = {"isolating": structure.isolation, "waning": structure.waning}
     for age, (risk, people, vaccinated) in enumerate(groups):
         flows = model.flows(p, risk, imported=imported, vaccination=structure.vaccination)
-        flows = [flow for flow in flows if structure.isolation or flow.driver != "isolating"]
+        flows = [flow for flow in flows if switched_on.get(flow.driver, True)]
         terms += [*_observation(p, flows, age), *_movement(flows, age)]
         initial["Z", age] = people * not_immune * (1 - vaccinated)
         initial["V", age] = people * not_immune * vaccinated

@@ -1,9 +1,10 @@
 """Forecasts from a fit."""
 
 import json
+import os
 import warnings
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,11 @@ from forecasting.forecast_files import FORMAT_VERSION
 from forecasting.observation_noise import draw_noise
 from forecasting.outcomes import BANDS, outcomes
 from forecasting.projection import Outlook, look_ahead, project
+from forecasting.scenarios.cautions import cautions
+from forecasting.scenarios.definition import STATUS_QUO, ScenariosLike, read_scenarios
+from forecasting.scenarios.levers import scenario_outcomes
+from forecasting.scenarios.plans import Plan, make_plan
 
-STATUS_QUO = "status_quo"
 MAX_HORIZON, VALIDATED_HORIZON = 365, 35
 _DIMS = {
     "expected": ("series", "date", "draw"),
@@ -39,11 +43,13 @@ def check_horizon(horizon: int) -> None:
 
 
 def forecast(
-    fit: Fit, *, horizon: int = 30, scenarios: Any = None, draws: int = 1000, seed: int | None = None
+    fit: Fit, *, horizon: int = 30, scenarios: ScenariosLike = None, draws: int = 1000, seed: int | None = None
 ) -> xr.Dataset:
     """Forecast all six series for ``horizon`` days after the last day of data.
 
     Args:
+        scenarios: A scenario file, or its tables as mappings; see docs/scenarios.md. They follow the status quo, and
+            ``reported`` is then the mechanistic model's throughout.
         seed: By default the fit's, so that the same fit gives the same forecast.
 
     Returns:
@@ -57,13 +63,16 @@ def forecast(
     check_horizon(horizon)
     if not isinstance(draws, int | np.integer) or draws < 1:
         raise InputError(f"draws must be a whole number of 1 or more, not {draws!r}")
+    source, wanted = read_scenarios(scenarios)
+    _check_memory(1 + len(wanted), len(fit.inputs.countries), horizon, draws)
     if horizon > VALIDATED_HORIZON:
         warnings.warn(
             f"forecasts were validated up to {VALIDATED_HORIZON} days; read the rest of these {horizon} as a projection",
             stacklevel=2,
         )
     outlook = look_ahead(fit, int(horizon), int(draws), fit.seed if seed is None else seed)
-    result, inputs = _mechanistic(outlook), fit.inputs
+    plans = [make_plan(scenario, outlook, source) for scenario in wanted]
+    result, inputs = _mechanistic(outlook, plans), fit.inputs
     # The report's preset is there to be compared with the report, so it stays the model alone.
     pooled = scenarios is None and inputs.config.preset == "default"
     if pooled:
@@ -80,7 +89,23 @@ def forecast(
         "seed": outlook.seed,
         "converged": json.dumps(fit.diagnostics["converged"]),
     }
+    if plans:
+        notes = [note for plan in plans for note in cautions(plan, outlook, result["expected"])]
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        result.attrs["scenarios"] = json.dumps([plan.definition() for plan in plans])
+        result.attrs["scenario_warnings"] = json.dumps(notes)
     return result
+
+
+def _check_memory(scenarios: int, countries: int, horizon: int, draws: int) -> None:
+    """Refuse what the system would end without a word."""
+    needed = 3 * 4 * scenarios * countries * len(SERIES) * int(horizon) * int(draws)  # two variables, and room to sort
+    if hasattr(os, "sysconf") and needed > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
+        raise InputError(
+            f"{scenarios} scenarios, {countries} countries, {horizon} days and {draws} draws need {needed / 1e9:.0f} GB "
+            f"of memory, but there are {memory / 1e9:.0f} GB; ask for fewer at a time"
+        )
 
 
 def _flags(notes: pd.DataFrame, countries: tuple[str, ...]) -> np.ndarray:
@@ -88,10 +113,10 @@ def _flags(notes: pd.DataFrame, countries: tuple[str, ...]) -> np.ndarray:
     return np.array([[(code, series) in pairs for series in SERIES] for code in countries])
 
 
-def _mechanistic(outlook: Outlook) -> xr.Dataset:
+def _mechanistic(outlook: Outlook, plans: Sequence[Plan]) -> xr.Dataset:
     countries, dates, first = outlook.spec.inputs.countries, outlook.dates, outlook.first_day
     coords = {
-        "scenario": [STATUS_QUO],
+        "scenario": [STATUS_QUO, *(plan.scenario.name for plan in plans)],
         "country": list(countries),
         "series": list(SERIES),
         "date": dates[first:],
@@ -108,12 +133,17 @@ def _mechanistic(outlook: Outlook) -> xr.Dataset:
         projection = project(outlook, index)
         noise = draw_noise(outlook, countries[index], projection.parameters)
         for name, values in outcomes(projection, noise, first).items():
-            arrays[name][0, index] = values
+            arrays[name][:, index] = values
+        for row, plan in enumerate(plans, 1):
+            for name, values in scenario_outcomes(plan, outlook, index, projection, noise).items():
+                # What comes before the scenario's first day stays the status quo's.
+                axis = 0 if _DIMS[name][0] == "model_date" else 1
+                np.moveaxis(arrays[name][row, index], axis, 0)[-values.shape[axis] :] = np.moveaxis(values, axis, 0)
 
     with ThreadPoolExecutor(available_cores()) as pool:
         list(pool.map(run_country, range(len(countries))))
     result = xr.Dataset({name: (dims[name], arrays[name]) for name in dims}, coords)
-    result["fitted"] = result["fitted"].isel(scenario=0, drop=True)
+    result["fitted"] = result["fitted"].isel(scenario=0, drop=True).copy()
     # Before a country's first day, and while a window's wards fill, the model says nothing about it.
     period = outlook.spec.period
     begins = xr.DataArray([max(start, period.first_observed) for start in period.starts], dims="country")

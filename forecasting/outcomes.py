@@ -1,6 +1,7 @@
 """Runs one country's projection, and reduces it to what a forecast keeps."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,16 +34,34 @@ def _possible(series: np.ndarray, people: float) -> np.ndarray:
     return np.minimum(series, np.floor(people))
 
 
-def outcomes(projection: Projection, noise: Noise, first_day: int) -> dict[str, np.ndarray]:
-    """The forecast's variables for one scenario and country, with the draws or bands last."""
-    paths = run_batch(projection.setup, projection.parameters, projection.factors, first_day=1, trends=True)
-    people = projection.setup.population.sum()
+def some_draws(projection: Projection, chosen: np.ndarray) -> Projection:
+    by_draw: dict[str, Any] = {
+        name: array[chosen] for name, array in projection.setup.by_run().items() if len(array) > 1
+    }
+    parameters = {name: values[chosen] for name, values in projection.parameters.items()}
+    return Projection(replace(projection.setup, **by_draw), parameters, projection.factors[chosen])
+
+
+def expected_series(projection: Projection, first_day: int) -> np.ndarray:
+    """By draw, day from ``first_day`` on, and series."""
+    paths = run_batch(projection.setup, projection.parameters, projection.factors, first_day=first_day)
+    return _possible(paths.series[..., 0], projection.setup.population.sum())
+
+
+def outcomes(projection: Projection, noise: Noise, first_day: int, *, past: bool = True) -> dict[str, np.ndarray]:
+    """The forecast's variables for one scenario and country, with the draws or bands last.
+
+    Without the ``past`` they all begin on ``first_day``.
+    """
+    setup, begin = projection.setup, 1 if past else first_day
+    paths = run_batch(setup, projection.parameters, projection.factors, first_day=begin, trends=True)
+    people = setup.population.sum()
     series = _possible(paths.series[..., 0], people)
-    past, future = series[:, : first_day - 1], series[:, first_day - 1 :]
+    future = series[:, first_day - begin :]
     return {
         "expected": _draws_last(future),
         "reported": _draws_last(_possible(noise.report(future), people)),
-        "fitted": quantiles(_draws_last(past)),
+        "fitted": quantiles(_draws_last(series[:, : first_day - begin])),
         "contacts": quantiles(_draws_last(paths.contacts)),
         "reproduction_number": quantiles(_draws_last(paths.reproduction)),
         "burden": quantiles(_burden(projection, first_day)),
@@ -52,13 +71,7 @@ def outcomes(projection: Projection, noise: Noise, first_day: int) -> dict[str, 
 def _burden(projection: Projection, first_day: int) -> np.ndarray:
     """By series, age group and draw: the total over the horizon, or the peak of an occupancy."""
     count = len(projection.factors)
-    some = np.linspace(0, count - 1, min(count, _AGE_DRAWS)).astype(int)
-    by_run = {
-        name: array[some]
-        for name in ("calendar", "isolation", "retention", "protected", "unvaccinated", "vaccinated")
-        if (array := getattr(projection.setup, name)) is not None and len(array) > 1
-    }
-    setup = replace(projection.setup, structure=replace(projection.setup.structure, by_age=True), **by_run)
-    parameters = {name: values[some] for name, values in projection.parameters.items()}
-    series = run_batch(setup, parameters, projection.factors[some], first_day=first_day, ages=True).series
+    some = some_draws(projection, np.linspace(0, count - 1, min(count, _AGE_DRAWS)).astype(int))
+    setup = replace(some.setup, structure=replace(some.setup.structure, by_age=True))
+    series = run_batch(setup, some.parameters, some.factors, first_day=first_day, ages=True).series
     return np.moveaxis(np.where(_IS_OCCUPANCY[:, None], series.max(axis=1), series.sum(axis=1)), 0, -1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from calibration.drift import covariate_effects, interpolation, knot_dates, knot_values
+from calibration.drift import covariate_effects, interpolation, knot_dates, knot_values, step_size
 from calibration.drivers import covariate_paths, engine_setup
 from calibration.result import Fit
 from calibration.specification import Specification
@@ -31,6 +31,10 @@ class Outlook:
     def first_day(self) -> int:
         """The place in ``dates`` of the first day after the data."""
         return int(self.dates.get_loc(self.spec.period.until)) + 1
+
+    @property
+    def horizon(self) -> int:
+        return len(self.dates) - self.first_day
 
     def generator(self, purpose: str, country: str = "") -> np.random.Generator:
         """A stream of its own, so that no draw depends on the order of the work or on the scenarios."""
@@ -102,6 +106,6 @@ def _walks(
     )
     level = start = np.log(np.maximum(reproduction, 1e-9))
     for week in range(weeks):
-        level = level * np.where(level > 0, growing, declining) + steps[week, 0]
+        level = level * np.where(level > 0, growing, declining) + steps[week, 0] * step_size(p)
         walks[week + 1, 0] = level - start
     return np.moveaxis(walks, 0, -1)

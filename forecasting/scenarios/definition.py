@@ -1,0 +1,171 @@
+"""What a scenario file can say. docs/scenarios.md describes each key."""
+
+import datetime as dt
+import math
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from calibration.config import VaccinationOptions
+from countries.toml_files import Section, check, load_toml
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.interventions import as_date
+from ecdc_model.names import MEASURES
+
+STATUS_QUO = "status_quo"
+ALL = "all"
+_GROUPS = {"school_closure": ("primary_school_closure", "secondary_school_closure")}
+
+ScenariosLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+
+
+def _names(given: Any) -> Any:
+    return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+
+
+def _measures(given: Any) -> tuple[str, ...]:
+    names, valid = _names(given), (*MEASURES, *_GROUPS, ALL)
+    if not isinstance(names, list | tuple):
+        raise ValueError(f'give a list of measures, such as ["stay_home_order"], not {given!r}')
+    for name in names:
+        if name not in valid:
+            raise ValueError(unknown_name("measure", name, valid))
+    return tuple(measure for name in names for measure in _GROUPS.get(name, (name,)))
+
+
+def _numbers(given: Any) -> Any:
+    table = dict(given) if isinstance(given, Mapping | pd.Series) else None
+    for value in [given] if table is None else table.values():
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"give a number, or one for each country as in {{ IT = 500 }}, not {value!r}")
+    return given if table is None else table
+
+
+def _amounts(given: Any) -> Any:
+    checked = _numbers(given)
+    if (lowest := min(checked.values(), default=0) if isinstance(checked, dict) else checked) < 0:
+        raise ValueError(f"must be 0 or more, not {lowest:g}")
+    return checked
+
+
+def _lasting(days: Any) -> Any:
+    if isinstance(days, Real) and 0 < float(days) < 1:
+        raise ValueError(f"must be 0 (for ever) or at least 1 day, not {days}")
+    return days
+
+
+Date = Annotated[dt.date, BeforeValidator(lambda value: as_date("it", value).date())]
+Countries = Annotated[tuple[str, ...], BeforeValidator(_names), Field(min_length=1)]
+Measures = Annotated[tuple[str, ...], BeforeValidator(_measures)]
+Numbers = Annotated[float | dict[str, float], BeforeValidator(_numbers)]
+Amounts = Annotated[float | dict[str, float], BeforeValidator(_amounts)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Lasting = Annotated[NonNegativeFloat, BeforeValidator(_lasting)]
+
+
+class Campaign(VaccinationOptions):
+    doses_per_day: Amounts
+    per_100k: bool = False
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        self.campaign({})
+        return self
+
+
+class NewVariant(Section):
+    transmissibility: PositiveFloat
+    takeover_days: PositiveInt = 1
+
+
+class Scope(Section):
+    """When and where. What is left out is the scenario's; there, the day after the data and every country."""
+
+    start: Date | None = None
+    countries: Countries | None = None
+
+
+class Step(Scope):
+    """Each change holds until a later step sets the same thing again."""
+
+    lift: Measures = ()
+    impose: Measures = ()
+    contact_factor: NonNegativeFloat | None = None
+    isolation_rate: Share | None = None
+    covariates: dict[str, Numbers] = Field(default_factory=dict)
+    vaccination: Campaign | None = None
+    variant: NewVariant | None = None
+    immunity_days: Lasting | None = None
+
+    @model_validator(mode="after")
+    def _not_both(self) -> Self:
+        if both := [name for name in self.lift if name in self.impose]:
+            raise ValueError(f"{both[0]} is both lifted and imposed; give the later change a [[scenario.step]]")
+        return self
+
+    def has_levers(self) -> bool:
+        return any(getattr(self, key) not in (None, (), {}) for key in Step.model_fields.keys() - Scope.model_fields)
+
+
+class Trigger(Scope):
+    series: Literal["icu_occupancy", "hospital_occupancy"] = "icu_occupancy"
+    above: Amounts
+    below: Amounts = 0.0  # never lifted
+    per_100k: bool = False
+    impose: Annotated[Measures, Field(min_length=1)]
+
+
+class Scenario(Step):
+    """Its own changes are the first step."""
+
+    name: str
+    release_half_life_days: NonNegativeFloat = 7.0
+    vaccine_infection_efficacy: Share | None = None
+    vaccine_severe_efficacy: Share | None = None
+    vaccine_immunity_days: Lasting | None = None
+    step: tuple[Step, ...] = ()
+    trigger: tuple[Trigger, ...] = ()
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.name.strip() or not self.name.isprintable():
+            raise ValueError(f"name must be one line of text, not {self.name!r}")
+        if any(step.start is None for step in self.step):
+            raise ValueError("each step needs a start")
+        return self
+
+
+def _tables(given: Any, place: str, header: str) -> list[Any]:
+    tables = [given] if isinstance(given, Mapping) else given
+    if not isinstance(tables, list | tuple) or not all(isinstance(table, Mapping) for table in tables):
+        raise InputError(f"{place}: give a table for each {header}, not {given!r}")
+    return list(tables)
+
+
+def read_scenarios(source: ScenariosLike) -> tuple[str, list[Scenario]]:
+    """How messages name the source, and its scenarios."""
+    place = "scenarios"
+    given: Any = [] if source is None else source
+    if isinstance(source, str | os.PathLike):
+        place, given = str(source), load_toml(source)
+        if not given.get("scenario"):
+            raise InputError(f"{place}: there is no scenario; begin each with the line [[scenario]]")
+    if isinstance(given, Mapping) and "scenario" in given:
+        if stray := [key for key in given if key != "scenario"]:
+            raise InputError(f"{place}: {stray[0]!r} stands outside a scenario; put it under a [[scenario]]")
+        given = given["scenario"]
+    scenarios: list[Scenario] = []
+    for number, table in enumerate(_tables(given, place, "[[scenario]]"), 1):
+        own = f"{place}: scenario {table.get('name', number)!r}"
+        parts = {key: _tables(table[key], own, f"[[scenario.{key}]]") for key in ("step", "trigger") if key in table}
+        scenario = check({**table, **parts}, Scenario, own)
+        if scenario.name == STATUS_QUO:
+            raise InputError(f"{own}: the status quo is always run, under this name; choose another")
+        if any(scenario.name == earlier.name for earlier in scenarios):
+            raise InputError(f"{own}: two scenarios have this name")
+        scenarios.append(scenario)
+    return place, scenarios
