@@ -1,6 +1,7 @@
 """A finished fit."""
 
 import os
+import textwrap
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -12,6 +13,7 @@ from calibration import storage
 from calibration.diagnostics import verdict
 from calibration.inputs import Inputs
 from calibration.specification import Specification
+from ecdc_model.names import SERIES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,23 +58,40 @@ class Fit:
         storage.write(path, self._spec, self.groups, self.diagnostics, self.seed)
 
     def _lines(self) -> list[str]:
-        inputs, period = self.inputs, self._spec.period
+        inputs, period, sizes = self.inputs, self._spec.period, self.posterior.sizes
+        series = self.groups["observed_data"]["series"].to_numpy()
+        own = [name for name in self._spec.priors if "country" in self.posterior[name].dims]
         return [
             f"Fit to {'SIMULATED' if inputs.simulated else 'reported'} data, "
             f"{period.first_observed:%Y-%m-%d} to {period.until:%Y-%m-%d}, preset {inputs.config.preset}",
+            verdict(self.diagnostics),
+            *(f"- {problem}" for problem in self.diagnostics["problems"]),
+            f"Draws: {sizes['chain']} × {sizes['draw']}, seed {self.seed}",
             f"Countries: {', '.join(inputs.countries)}",
-            f"{self.posterior.sizes['chain']} × {self.posterior.sizes['draw']} draws, seed {self.seed}. "
-            + verdict(self.diagnostics),
-            f"Calibrated: {', '.join(self._spec.priors)}",
+            f"Observations: {len(series):,} weekly, of {', '.join(name for name in SERIES if name in series)}",
+            *([f"Calibrated by country: {', '.join(own)}"] if own else []),
         ]
 
+    def _estimates(self) -> pd.DataFrame:
+        """The global and pooled values; or, for one country, every value."""
+        table = self.summary()
+        if len(self.inputs.countries) > 1:
+            table = table.query("country == 'all' and not parameter.str.endswith('_spread')", engine="python")
+        return table.droplevel("country").rename_axis(None).set_axis(["median", "2.5%", "97.5%"], axis=1)
+
     def __repr__(self) -> str:
-        return "\n".join(self._lines())
+        lines, table = [textwrap.fill(line, 100, subsequent_indent="    ") for line in self._lines()], self._estimates()
+        return "\n".join([*lines, table.to_string(float_format=_figure)] if len(table) else lines)
 
     def _repr_html_(self) -> str:
-        first, *rest = map(escape, self._lines())
-        table = self.summary().query("country == 'all'").droplevel("country").to_html(float_format="{:.3g}".format)
-        return f"<b>{first}</b><br>{'<br>'.join(rest)}<details><summary>Global and pooled values</summary>{table}</details>"
+        (first, *rest), table = map(escape, self._lines()), self._estimates()
+        return (
+            f"<p><b>{first}</b><br>{'<br>'.join(rest)}</p>{table.to_html(float_format=_figure) if len(table) else ''}"
+        )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:

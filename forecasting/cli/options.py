@@ -28,6 +28,7 @@ Draws = Annotated[int | None, Option(metavar="N", help="Draws in each chain. Def
 Tune = Annotated[int | None, Option(metavar="N", help="Tuning steps in each chain. Default: 400.")]
 Horizon = Annotated[int, Option(metavar="DAYS", help="Days to forecast, up to 365.")]
 Scenarios = Annotated[Path | None, Option(metavar="FILE.toml", help="Scenarios to set beside the status quo.")]
+Capacity = Annotated[Path | None, Option(metavar="FILE", help="Hospital and ICU beds by country, as CSV or TOML.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing run.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="The folder of a run or fit.")]

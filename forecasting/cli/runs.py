@@ -1,5 +1,6 @@
-"""The commands that fit and forecast."""
+"""The commands that fit, forecast and report."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,9 +8,12 @@ import typer
 
 from forecasting.cli import closing
 from forecasting.cli import options as option
-from forecasting.cli.console import err, out
+from forecasting.cli.console import err, out, warn
 
 if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
     from calibration import Fit, Inputs
 
 app = typer.Typer()
@@ -28,6 +32,7 @@ def run(
     preset: option.Preset = None,
     config: option.Config = None,
     horizon: option.Horizon = 30,
+    capacity: option.Capacity = None,
     seed: option.Seed = None,
     method: option.Method = "nuts",
     chains: option.Chains = None,
@@ -41,7 +46,7 @@ def run(
     arguments = dict(locals())
     check_horizon(horizon)
     fitted = _fit_and_save(arguments)
-    _forecast_and_save(fitted, out, horizon, None)
+    _forecast_and_save(fitted, out, horizon, None, None)
     closing.conclude(fitted)
 
 
@@ -69,12 +74,34 @@ def fit(
 
 
 @app.command()
-def forecast(folder: option.RunFolder, horizon: option.Horizon = 30, scenarios: option.Scenarios = None) -> None:
-    """Forecast from a saved fit, with no refit. This replaces the folder's forecast."""
+def forecast(
+    folder: option.RunFolder,
+    horizon: option.Horizon = 30,
+    scenarios: option.Scenarios = None,
+    capacity: option.Capacity = None,
+) -> None:
+    """Forecast from a saved fit, with no refit. This replaces the folder's forecast and report."""
     from calibration import load_fit
 
     fitted = load_fit(folder)
-    _forecast_and_save(fitted, folder if folder.is_dir() else folder.parent, horizon, scenarios)
+    _forecast_and_save(fitted, folder if folder.is_dir() else folder.parent, horizon, scenarios, capacity)
+    closing.conclude(fitted)
+
+
+@app.command()
+def report(folder: option.RunFolder, capacity: option.Capacity = None) -> None:
+    """Write report.html and overview.png from the saved fit and forecast. Without a forecast, make one first."""
+    from calibration import load_fit
+    from forecasting.forecast_files import FILE_NAME, load_forecast
+    from forecasting.plots import views
+
+    fitted, folder = load_fit(folder), folder if folder.is_dir() else folder.parent
+    if (folder / FILE_NAME).exists():
+        saved = load_forecast(folder)
+        views.check_pair(fitted, saved, str(folder / FILE_NAME))
+        _report(fitted, saved, folder, views.beds(fitted.inputs, capacity))
+    else:
+        _forecast_and_save(fitted, folder, 30, None, capacity)
     closing.conclude(fitted)
 
 
@@ -86,6 +113,7 @@ def _read(arguments: dict[str, Any]) -> "Inputs":
     check_options(config.ensemble, str(arguments["config"]))
     names = ("measures", "population", "contacts", "countries", "until", "measures_as_of")
     inputs = load_inputs(arguments["data"] or None, config=config, **{name: arguments[name] for name in names})
+    inputs = _with_capacity(inputs, arguments.get("capacity"))
     if inputs.simulated:
         err.print(closing.SIMULATED, soft_wrap=True)
     changes = inputs.notes.loc[~inputs.notes["kind"].isin(["read", "rate"]), "kind"].value_counts()
@@ -93,6 +121,17 @@ def _read(arguments: dict[str, Any]) -> "Inputs":
         listing = ", ".join(f"{count} {str(kind).replace('_', ' ')}" for kind, count in changes.items())
         err.print(f"Notes on the data: {listing}. The report and `data check` list them.", soft_wrap=True)
     return inputs
+
+
+def _with_capacity(inputs: "Inputs", file: Path | None) -> "Inputs":
+    """Check the capacities before the fit, and save the file's with it so that later reports have them too."""
+    from forecasting.plots.views import beds
+
+    table = beds(inputs, file)
+    if file is None:
+        return inputs
+    capacity = {series: column.dropna().to_dict() for series, column in table.items()}
+    return replace(inputs, config=inputs.config.model_copy(update={"capacity": capacity}))
 
 
 def _fit_and_save(arguments: dict[str, Any]) -> "Fit":
@@ -113,15 +152,33 @@ def _fit_and_save(arguments: dict[str, Any]) -> "Fit":
     return fitted
 
 
-def _forecast_and_save(fitted: "Fit", folder: Path, horizon: int, scenarios: Path | None) -> None:
+def _forecast_and_save(
+    fitted: "Fit", folder: Path, horizon: int, scenarios: Path | None, capacity: Path | None
+) -> None:
     import forecasting
     from calibration.fitting import timed
     from forecasting import run_folder
+    from forecasting.plots import views
 
-    seconds = fitted.diagnostics["seconds"]
+    seconds, beds = fitted.diagnostics["seconds"], views.beds(fitted.inputs, capacity)
     with err.status("Forecasting"), timed(seconds, "forecast"):
         result = forecasting.forecast(fitted, horizon=horizon, scenarios=scenarios)
         run_folder.write_forecast(folder, result)
     run_folder.write_diagnostics(folder, fitted.diagnostics)
     closing.show_forecast(result)
     out.print(f"Saved the forecast in {folder}", soft_wrap=True)
+    with timed(seconds, "report"):
+        _report(fitted, result, folder, beds)
+    run_folder.write_diagnostics(folder, fitted.diagnostics)
+
+
+def _report(fitted: "Fit", result: "xr.Dataset", folder: Path, beds: "pd.DataFrame") -> None:
+    from forecasting import prior_warnings, write_report
+    from forecasting.plots.overview import write_overview
+
+    with err.status("Writing the report"):
+        write_report(fitted, result, folder / "report.html", capacity=beds)
+        write_overview(fitted, result, folder / "overview.png", beds)
+    out.print(f"Saved {folder / 'report.html'} and {folder / 'overview.png'}", soft_wrap=True)
+    if pressing := list(prior_warnings(fitted).query("kind == 'bound'")["parameter"].unique()):
+        warn(f"the posterior presses against a bound of {', '.join(pressing)}; see the report's checks")

@@ -1,0 +1,1 @@
+"""The views of a fit and its forecast, drawn with matplotlib."""

@@ -1,0 +1,109 @@
+"""Small multiples of all countries."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from calibration.diagnostics import verdict
+from calibration.result import Fit
+from countries.codes import country_name
+from countries.writing import atomic_path
+from ecdc_model.names import SERIES
+from forecasting.capacity import CapacityLike
+from forecasting.plots import canvas, views
+from forecasting.plots.country import draw_series, select, series_title
+
+_PANEL = 2.5, 1.55  # inches, margins included
+_LONGEST_NAME = 24
+
+
+def _lay_out(figure: Figure, countries: int, series: int) -> np.ndarray:
+    """A country's series stay side by side. Fixed margins, since a layout engine needs seconds for 124 panels."""
+    abreast = math.ceil(math.sqrt(0.8 * countries)) if series == 1 else math.ceil(math.sqrt(countries / (3 * series)))
+    columns, rows = abreast * series, math.ceil(countries / abreast)
+    width, height, head, foot = max(columns * _PANEL[0], 9), rows * _PANEL[1], 0.75, 0.45
+    height = max(height, 2.4) + head + foot
+    figure.set_layout_engine("none")
+    figure.set_size_inches(width, height)
+    across, down = width / columns, (height - head - foot) / rows
+    axes = []
+    for number in range(countries * series):
+        row, column = divmod(number, columns)
+        left, bottom = column * across + 0.47, height - head - (row + 1) * down + 0.27
+        axes.append(figure.add_axes((left / width, bottom / height, (across - 0.6) / width, (down - 0.55) / height)))
+    return np.array(axes)
+
+
+def _draw(
+    axes: np.ndarray,
+    fit: Fit,
+    forecast: xr.Dataset,
+    series: Sequence[str],
+    log: bool,
+    capacity: CapacityLike,
+    own: bool,
+) -> None:
+    codes, beds = [str(code) for code in forecast["country"].to_numpy()], views.beds(fit.inputs, capacity)
+    first, last = min(views.first_day(fit, code) for code in codes), forecast.indexes["date"][-1]
+    entries: dict[str, Any] = {}
+    for code, row in zip(codes, axes.reshape(len(codes), -1), strict=True):
+        _, part, colour = select(fit, forecast, code, None)
+        data, name = views.observed(fit, code), country_name(code)
+        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        for ax, shown in zip(row, series, strict=True):
+            entries |= draw_series(ax, part, data[shown], shown, colour, log, beds.loc[code].get(shown, np.nan), 3)
+            canvas.date_axis(ax, first, last, 5)
+            title = name if own and len(series) == 1 else f"{name}: {views.SERIES_LABELS[shown]}"
+            canvas.dress(ax, title, fit.inputs.simulated and not own, 8.5)
+    if not own:
+        canvas.legend(axes[0], entries)
+        return
+    figure = axes[0].figure
+    what = series_title(series[0]) if len(series) == 1 else "Counts per day and beds occupied"
+    heading = f"{'SIMULATED DATA. ' * fit.inputs.simulated}{what}: data to {fit.inputs.until:%Y-%m-%d}"
+    inch, left = 1 / figure.get_figheight(), 0.47 / figure.get_figwidth()
+    figure.text(left, 1 - 0.32 * inch, f"{heading}, forecast to {last:%Y-%m-%d}", size=11.5, weight="bold")
+    colour = views.CAPACITY_COLOUR if fit.diagnostics["converged"] is False else "0.3"
+    figure.text(
+        left, 1 - 0.56 * inch, f"{verdict(fit.diagnostics)} Each panel has its own scale.", size=9, color=colour
+    )
+    canvas.legend(figure, entries, loc="lower center")
+
+
+def plot_overview(
+    fit: Fit,
+    forecast: xr.Dataset,
+    series: str | Sequence[str] = "deaths",
+    *,
+    log: bool = False,
+    capacity: CapacityLike = None,
+    axes: Any = None,
+) -> np.ndarray:
+    """A panel for each of the forecast's countries and each of ``series``, under the status quo.
+
+    Example:
+        >>> axes = plot_overview(fit, forecast.sel(country=["FR", "IT"]), ["deaths", "icu_occupancy"])
+    """
+    views.check_pair(fit, forecast)
+    names = [views.choose("series", name, SERIES) for name in ([series] if isinstance(series, str) else series)]
+    count = forecast.sizes["country"]
+    if axes is None:
+        drawn = _lay_out(canvas.new_figure(*_PANEL), count, len(names))
+    else:
+        drawn = canvas.panels(axes, count * len(names), 1)
+    _draw(drawn, fit, forecast, names, log, capacity, axes is None)
+    return drawn
+
+
+def write_overview(fit: Fit, forecast: xr.Dataset, path: str | os.PathLike[str], capacity: CapacityLike = None) -> None:
+    """A run's overview.png."""
+    figure = Figure()
+    axes = _lay_out(figure, forecast.sizes["country"], len(views.HEADLINES))
+    _draw(axes, fit, forecast, views.HEADLINES, False, capacity, True)
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=110)

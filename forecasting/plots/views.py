@@ -1,0 +1,129 @@
+"""What the plots and the report both show, as tables: data, bands and measures, with their names and colours."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration.drivers import country_measures
+from calibration.inputs import Inputs, match_country
+from calibration.period import DAY
+from calibration.result import Fit
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.names import GENERAL_MEASURES, MEASURES, OCCUPANCIES, SERIES
+from forecasting.capacity import CapacityLike, read_capacity
+from forecasting.outcomes import BANDS, quantiles
+
+HEADLINES = ("cases", "deaths", *OCCUPANCIES)
+PAGE_ORDER = ("cases", "hospital_admissions", "hospital_occupancy", "deaths", "icu_admissions", "icu_occupancy")
+REPRODUCTION = "Reproduction number R(t)"
+SERIES_LABELS = {
+    "cases": "Cases",
+    "deaths": "Deaths",
+    "hospital_admissions": "Hospital admissions",
+    "hospital_occupancy": "Hospital beds",
+    "icu_admissions": "ICU admissions",
+    "icu_occupancy": "ICU beds",
+}
+MEASURE_STYLES = {
+    "stay_home_order": ("Stay-home order", "#4a2a7a"),
+    "mass_gathering_ban": ("Mass-gathering ban", "#c9a227"),
+    "public_closure": ("Public places closed", "#a8558f"),
+    "stay_home_advice": ("Stay-home advice", "#5f8f6b"),
+    "primary_school_closure": ("Primary schools closed", "#8c5a3c"),
+    "secondary_school_closure": ("Secondary schools closed", "#3f7f8c"),
+    "shielding": ("Shielding", "#6b6b6b"),
+}
+FIT_COLOUR, CAPACITY_COLOUR = "#5b6673", "#b3261e"
+SCENARIO_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
+
+
+def unit(series: str) -> str:
+    return "occupied" if series in OCCUPANCIES else "per day"
+
+
+def scenario_names(forecast: xr.Dataset) -> list[str]:
+    return [str(name) for name in forecast["scenario"].to_numpy()]
+
+
+def scenario_label(name: str) -> str:
+    return "Status quo" if name == "status_quo" else name
+
+
+def scenario_colour(index: int) -> str:
+    """The status quo's colour is never used again."""
+    return SCENARIO_COLOURS[index and 1 + (index - 1) % (len(SCENARIO_COLOURS) - 1)]
+
+
+def contacts_label(fit: Fit) -> str:
+    """A window's level of transmission, and a variant's, hold more than contacts."""
+    if fit._spec.period.window_days or fit.inputs.config.variants:
+        return "Transmission, relative to R0"
+    return "Contacts, share of normal"
+
+
+def choose(kind: str, name: str, valid: tuple[str, ...] | list[str]) -> str:
+    if name not in valid:
+        raise InputError(unknown_name(kind, name, valid))
+    return name
+
+
+def choose_country(country: str | None, countries: tuple[str, ...] | list[str]) -> str:
+    """The code for a code or name. With one country, none need be named."""
+    if country is None:
+        if len(countries) > 1:
+            raise InputError(f"country: choose one of {', '.join(countries)}")
+        return countries[0]
+    if country in countries:
+        return country
+    return choose("country", match_country(country, countries) or country, countries)
+
+
+def check_pair(fit: Fit, forecast: xr.Dataset, place: str = "forecast") -> None:
+    same_countries = set(forecast["country"].to_numpy()) <= set(fit.inputs.countries)
+    if not same_countries or forecast.attrs["until"] != f"{fit.inputs.until:%Y-%m-%d}":
+        raise InputError(f"{place}: not made from this fit; their countries or last days of data differ")
+
+
+def beds(inputs: Inputs, capacity: CapacityLike) -> pd.DataFrame:
+    """The capacities in the config, with ``capacity`` laid over them."""
+    countries = inputs.countries
+    return read_capacity(capacity, countries).fillna(read_capacity(inputs.config.capacity, countries))
+
+
+def first_day(fit: Fit, country: str) -> pd.Timestamp:
+    period = fit._spec.period
+    return max(period.starts[fit.inputs.countries.index(country)], period.first_observed)
+
+
+def observed(fit: Fit, country: str) -> dict[str, pd.DataFrame]:
+    """By series, in the fitted period: ``value`` over the ``days`` that end on ``date``, and that ``daily``."""
+    table = fit.inputs.table
+    own = table[(table["country"] == country) & (table["age_group"] == "") & (table["date"] >= first_day(fit, country))]
+    days = own["days"].where(~own["series"].isin(OCCUPANCIES), 1)
+    own = own.assign(days=days, daily=own["value"] / days).sort_values("date")
+    return {series: own.loc[own["series"] == series, ["date", "days", "value", "daily"]] for series in SERIES}
+
+
+def bands(values: xr.DataArray) -> pd.DataFrame:
+    """One curve's five quantiles by date, from its draws or its saved bands, on the days that it has any."""
+    dim = next(str(dim) for dim in values.dims if str(dim).endswith("date"))
+    array = values.transpose(dim, ...).to_numpy()
+    levels = quantiles(array) if "draw" in values.dims else array.astype(float)
+    return pd.DataFrame(levels, values.indexes[dim], list(BANDS))[~np.isnan(levels).any(axis=1)]
+
+
+def measure_spans(fit: Fit, country: str, last: pd.Timestamp) -> pd.DataFrame:
+    """The unbroken spans of each measure that acts in the model, up to ``last``: measure, start, end and partial."""
+    days = pd.date_range(first_day(fit, country), last)
+    acting = GENERAL_MEASURES if fit.inputs.contacts is None else MEASURES
+    levels = {name: np.zeros(len(days), int) for name in acting}
+    for measure in country_measures(fit._spec, country):
+        if measure.name in levels:
+            in_force = (days >= measure.start) & (days <= (measure.end or last))
+            levels[measure.name] = np.maximum(levels[measure.name], in_force * (1 if measure.partial else 2))
+    rows = []
+    for name, level in levels.items():
+        edges = np.flatnonzero(np.diff(level, prepend=0, append=0))
+        spans = zip(edges[:-1], np.diff(edges), strict=True)
+        rows += [(name, days[at], days[at] + (size - 1) * DAY, level[at] == 1) for at, size in spans if level[at]]
+    return pd.DataFrame(rows, columns=["measure", "start", "end", "partial"])

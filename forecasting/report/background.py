@@ -1,0 +1,97 @@
+"""What stands behind the results: notes on the data, parameters, warnings and settings."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration.result import Fit
+from ecdc_model.names import TARGETED_MEASURES
+from forecasting.checks import ALL, prior_warnings
+from forecasting.plots import views
+from forecasting.report.tables import day
+
+_KINDS = ("bound", "conflict", "prior")
+
+
+def number(value: float) -> str:
+    """Three significant digits, and never an exponent."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else np.format_float_positional(value, 3, fractional=False, trim="-")
+
+
+def notes(fit: Fit, code: str) -> dict[str, list[str]]:
+    """What a country ``borrowed``, and the ``changes`` to its data. The code "" has the notes on whole files."""
+    table = fit.inputs.notes[fit.inputs.notes["country"] == code].drop_duplicates()
+    earlier = (table["date"] < fit._spec.period.first_observed) & bool(fit._spec.period.window_days)
+    found: dict[str, list[str]] = {"borrowed": [], "changes": []}
+    for note in table[~earlier].itertuples():
+        place = [views.SERIES_LABELS.get(note.series, note.series), "" if pd.isna(note.date) else day(note.date)]
+        if note.kind == "borrowed":
+            found["borrowed"].append(note.message[:1].upper() + note.message[1:])
+        else:
+            found["changes"].append(": ".join(filter(None, [", ".join(filter(None, place)), note.message])))
+    if earlier.any():
+        found["changes"].append(f"Notes on days before the fitted window: {earlier.sum()}; `data check` lists them")
+    measures = fit.inputs.measures[fit.inputs.measures["country"] == code]
+    idle = [views.MEASURE_STYLES[name][0].lower() for name in TARGETED_MEASURES if name in set(measures["measure"])]
+    if idle and fit.inputs.contacts is None:
+        found["changes"].append(f"Measures not shown, since they need contact matrices to act: {', '.join(idle)}")
+    return found
+
+
+def estimates(fit: Fit, codes: list[str]) -> dict[str, list[tuple[str, str, str]]]:
+    """For each country, and for "all": a parameter's name, its estimate, and the pooled value's."""
+    summary = fit.summary()
+    texts = {
+        key: "{} ({}–{})".format(*map(number, row)) if row[1] != row[2] else f"{number(row[0])}, fixed"
+        for key, row in zip(summary.index, summary.to_numpy(), strict=True)
+    }
+    return {
+        code: [
+            (name, texts[name, code], texts.get((f"{name}_pooled", ALL), "not pooled"))
+            for name in fit._spec.priors
+            if (name, code) in texts
+        ]
+        for code in (*codes, ALL)
+    }
+
+
+def findings(fit: Fit) -> dict[str, list[tuple[str, str, str]]]:
+    """The warnings on priors by kind, each with its parameter, its message and the countries that it holds for."""
+    grouped: dict[str, list[tuple[str, str, str]]] = {kind: [] for kind in _KINDS}
+    for (kind, name, message), rows in prior_warnings(fit).groupby(["kind", "parameter", "message"], sort=False):
+        grouped[kind].append((name, message, ", ".join(code for code in rows["country"] if code != ALL)))
+    return grouped
+
+
+def _span(values: list[float]) -> str:
+    low, high = number(min(values)), number(max(values))
+    return low if low == high else f"{low} to {high} by country"
+
+
+def settings(fit: Fit) -> dict[str, Any]:
+    spec, inputs, diagnostics = fit._spec, fit.inputs, fit.diagnostics
+    sampling = f"Laplace approximation, {diagnostics['draws']} draws"
+    if diagnostics["method"] == "nuts":
+        sampler = inputs.config.sampler
+        sampling = f"NUTS, {sampler.chains} chains of {sampler.draws} draws after {sampler.tune} tuning steps"
+    options = spec.options.model_dump(exclude={"window_days", "contacts"})
+    config = inputs.config.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude={"sampler", "preset"})
+    return {
+        "general": {
+            "Preset": inputs.config.preset,
+            "Period": f"the last {days} days" if (days := spec.period.window_days) else "from each country's outbreak",
+            "Method": sampling,
+            "Seed": fit.seed,
+            "Mixing": "homogeneous" if inputs.contacts is None else "contact matrices by age and setting",
+            "Model options": ", ".join(f"{name} = {json.dumps(value)}" for name, value in options.items()),
+            "Series weights": ", ".join(f"{name} {_span(values)}" for name, values in spec.weights.items()),
+        },
+        "priors": [
+            (name, prior.level, _span(spec.values[name]), f"{number(prior.lower)} to {number(prior.upper)}")
+            for name, prior in spec.priors.items()
+        ],
+        "fixed": [(name, _span(values)) for name, values in spec.values.items() if name not in spec.priors],
+        "config": json.dumps(config, indent=2, ensure_ascii=False) if config else "",
+    }

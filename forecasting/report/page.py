@@ -1,0 +1,97 @@
+"""Puts the page together."""
+
+import base64
+import hashlib
+import os
+from importlib.metadata import version
+from importlib.resources import files
+
+import pandas as pd
+import xarray as xr
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from calibration.diagnostics import verdict
+from calibration.result import Fit
+from countries.writing import atomic_path
+from forecasting.capacity import CapacityLike
+from forecasting.checks import predictive_coverage
+from forecasting.forecasts import VALIDATED_HORIZON
+from forecasting.plots import views
+from forecasting.report import background, tables
+from forecasting.report.curves import chart_data
+
+
+def _asset(name: str) -> str:
+    return (files("forecasting.report") / "assets" / name).read_text("utf-8")
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("forecasting.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["day"] = tables.day
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
+
+
+def _members(forecast: xr.Dataset) -> list[str]:
+    if "weights" not in forecast:
+        return []
+    used = (forecast["weights"] > 0).any(("country", "series")).to_series()
+    return list(used.index[used])
+
+
+def _last_data(fit: Fit) -> dict[str, pd.Timestamp]:
+    table = fit.inputs.table
+    return table[table["series"].isin(views.SERIES_LABELS)].groupby("country")["date"].max().to_dict()
+
+
+def write_report(
+    fit: Fit, forecast: xr.Dataset, path: str | os.PathLike[str], *, capacity: CapacityLike = None
+) -> None:
+    """Write the report on a fit and its forecast: one HTML file that works offline.
+
+    Args:
+        capacity: Beds, as a file, a table or ``{series: {country: beds}}``; laid over those in the fit's config.
+
+    Example:
+        >>> write_report(fit, forecast(fit), "report.html", capacity={"icu_occupancy": {"IT": 5000}})
+    """
+    views.check_pair(fit, forecast)
+    beds = views.beds(fit.inputs, capacity)
+    countries, scenarios = tables.result_tables(forecast, beds)
+    codes = [row.country for row in countries.rows]
+    script = _asset("charts.js") + _asset("page.js")
+    page = _environment().get_template("page.html")
+    html = page.render(
+        inputs=fit.inputs,
+        period=fit._spec.period,
+        options=fit._spec.options,
+        diagnostics=fit.diagnostics,
+        verdict=verdict(fit.diagnostics),
+        forecast=forecast.attrs,
+        dates=forecast.indexes["date"],
+        draws=forecast.sizes["draw"],
+        members=_members(forecast),
+        validated=VALIDATED_HORIZON,
+        countries=countries,
+        scenarios=scenarios,
+        last_data=_last_data(fit),
+        notes={code: background.notes(fit, code) for code in ("", *codes)},
+        estimates=background.estimates(fit, codes),
+        findings=background.findings(fit),
+        coverage=predictive_coverage(fit).rename(index=views.SERIES_LABELS),
+        settings=background.settings(fit),
+        version=version("ecdc-model"),
+        charts=chart_data(fit, forecast, codes, beds),
+        style=_asset("style.css"),
+        script=script,
+        # The page's policy lets this script run and no other, and lets nothing be fetched.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+    with atomic_path(path) as scratch:
+        scratch.write_text(html, "utf-8", newline="\n")

@@ -1,0 +1,110 @@
+"""The report's tables of results. A cell keeps its exact figures beside the rounded text."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from countries.codes import country_name
+from ecdc_model.names import OCCUPANCIES
+from forecasting.plots.views import HEADLINES, SERIES_LABELS, scenario_label, scenario_names
+from forecasting.scenarios.comparison import compare_scenarios
+from forecasting.summary import SUMMARY_DAYS, summarise
+
+_COMPARED = ("cases", "deaths", "hospital_admissions", *OCCUPANCIES)
+_BEDS = dict(zip(OCCUPANCIES, ("hospital", "ICU"), strict=True))
+
+
+@dataclass(frozen=True)
+class Cell:
+    quantity: str
+    text: str
+    details: tuple[str, ...] = ()
+    value: float | None = None  # what the column sorts by
+    exact: dict[str, Any] = field(default_factory=dict)
+    alarming: bool = False
+    borrowed: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    country: str
+    name: str
+    scenario: str
+    cells: list[Cell]
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[tuple[str, str]]  # a heading and its small print
+    rows: list[Row]
+
+
+def day(date: pd.Timestamp) -> str:
+    return f"{date.day} {date:%b %Y}"
+
+
+def _interval(quantity: str, figures: Any, borrowed: bool, *more: str) -> Cell:
+    median, lower, upper = (float(figures[name]) for name in ("median", "lower", "upper"))
+    is_ratio = quantity == "reproduction_number"
+    form = ".2f" if is_ratio else ",.0f"
+    details, exact = (f"{lower:{form}}–{upper:{form}}", *more), {"lower": lower, "upper": upper}
+    return Cell(quantity, f"{median:{form}}", details, median, exact, is_ratio and median > 1, borrowed)
+
+
+def _signed(value: float) -> str:
+    return f"{value:+,.0f}".replace("-", "−") if round(value) else "0"
+
+
+def _chance(series: str, figures: Any, borrowed: bool) -> Cell:
+    probability, date = float(figures["probability"]), figures["date"]
+    if pd.isna(probability):
+        return Cell(f"{series}_exceeded", "–", ("no capacity given",))
+    text = "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
+    details, exact = [f"of {figures['capacity']:,.0f} beds"], {}
+    if not pd.isna(date):
+        details.append(f"{'likely' if probability >= 0.5 else 'if so,'} {day(date)}")
+        exact["date"] = f"{date:%Y-%m-%d}"
+    return Cell(f"{series}_exceeded", text, tuple(details), probability, exact, probability >= 0.5, borrowed)
+
+
+def _heading(series: str, days: int) -> tuple[str, str]:
+    if series in OCCUPANCIES:
+        return f"Peak {_BEDS[series]} beds", f"next {days} days"
+    return SERIES_LABELS[series], f"total, next {days} days"
+
+
+def result_tables(forecast: xr.Dataset, beds: pd.DataFrame) -> tuple[Table, Table | None]:
+    """The countries under the status quo, and the scenarios side by side if there are several."""
+    scenarios, horizon = scenario_names(forecast), forecast.sizes["date"]
+    codes = sorted(map(str, forecast["country"].to_numpy()), key=country_name)
+    summary = summarise(forecast.isel(scenario=[0])).droplevel("scenario").to_dict("index")
+    compared = compare_scenarios(forecast, beds).set_index(["scenario", "country", "quantity"]).to_dict("index")
+    borrowed = forecast["borrowed"].to_series().to_dict()
+    limited = [series for series in OCCUPANCIES if beds.loc[codes, series].notna().any()]
+    chance_columns = [(f"Over {_BEDS[series]} capacity", f"chance, next {horizon} days") for series in limited]
+
+    def row(code: str, scenario: str, cells: list[Cell]) -> Row:
+        chances = [_chance(name, compared[scenario, code, name], borrowed[code, name]) for name in limited]
+        return Row(code, country_name(code), scenario_label(scenario), cells + chances)
+
+    def headlines(code: str) -> list[Cell]:
+        names = ("reproduction_number", *HEADLINES)
+        return [_interval(name, summary[code, name], borrowed.get((code, name), False)) for name in names]
+
+    def comparison(code: str, scenario: str, series: str) -> Cell:
+        figures = compared[scenario, code, series]
+        change = [_signed(figures[f"difference{end}"]) for end in ("", "_lower", "_upper")]
+        more = () if scenario == scenarios[0] else ("Δ {} ({} to {})".format(*change),)
+        return _interval(series, figures, borrowed[code, series], *more)
+
+    now = "R(t)", f"on {day(pd.Timestamp(forecast.attrs['until']))}"
+    countries = Table(
+        [now, *(_heading(series, min(SUMMARY_DAYS, horizon)) for series in HEADLINES), *chance_columns],
+        [row(code, scenarios[0], headlines(code)) for code in codes],
+    )
+    if len(scenarios) == 1:
+        return countries, None
+    rows = [row(c, s, [comparison(c, s, series) for series in _COMPARED]) for c in codes for s in scenarios]
+    return countries, Table([*(_heading(series, horizon) for series in _COMPARED), *chance_columns], rows)
