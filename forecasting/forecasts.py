@@ -67,7 +67,7 @@ def forecast(
     _check_memory(1 + len(wanted), len(fit.inputs.countries), horizon, draws)
     if horizon > VALIDATED_HORIZON:
         warnings.warn(
-            f"forecasts were validated up to {VALIDATED_HORIZON} days; read the rest of these {horizon} as a projection",
+            f"forecasts were validated up to {VALIDATED_HORIZON} days; read the rest of the {horizon} as a projection",
             stacklevel=2,
         )
     outlook = look_ahead(fit, int(horizon), int(draws), fit.seed if seed is None else seed)
@@ -103,8 +103,8 @@ def _check_memory(scenarios: int, countries: int, horizon: int, draws: int) -> N
     needed = 3 * 4 * scenarios * countries * len(SERIES) * int(horizon) * int(draws)  # two variables, and room to sort
     if hasattr(os, "sysconf") and needed > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
         raise InputError(
-            f"{scenarios} scenarios, {countries} countries, {horizon} days and {draws} draws need {needed / 1e9:.0f} GB "
-            f"of memory, but there are {memory / 1e9:.0f} GB; ask for fewer at a time"
+            f"{scenarios} scenarios, {countries} countries, {horizon} days and {draws} draws need "
+            f"{needed / 1e9:.0f} GB of memory, but there are {memory / 1e9:.0f} GB; ask for fewer at a time"
         )
 
 

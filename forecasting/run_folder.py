@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from calibration import storage
@@ -12,6 +13,8 @@ from calibration.result import Fit
 from countries.writing import atomic_path, write_csv
 from ecdc_model.errors import InputError
 from forecasting import forecast_files
+from forecasting.capacity import CapacityLike
+from forecasting.scenarios.comparison import compare_scenarios
 
 DIAGNOSTICS = "diagnostics.json"
 _FROM_FORECAST = (
@@ -54,7 +57,7 @@ def write_fit(folder: Path, fit: Fit) -> None:
     write_diagnostics(folder, fit.diagnostics)
 
 
-def write_forecast(folder: Path, forecast: xr.Dataset) -> None:
+def write_forecast(folder: Path, forecast: xr.Dataset, capacity: CapacityLike = None) -> None:
     from forecasting.summary import summarise
 
     with atomic_path(folder / forecast_files.FILE_NAME) as scratch:
@@ -62,10 +65,16 @@ def write_forecast(folder: Path, forecast: xr.Dataset) -> None:
         _drop_forecast(folder)
     write_csv(forecast_files.forecast_quantiles(forecast), folder / "forecast.csv", "%.10g")
     summary = summarise(forecast).reset_index()
+    _write_labelled(summary, forecast, folder / "summary.csv")
+    if forecast.sizes["scenario"] > 1:
+        _write_labelled(compare_scenarios(forecast, capacity), forecast, folder / "scenarios.csv")
+
+
+def _write_labelled(table: pd.DataFrame, forecast: xr.Dataset, path: Path) -> None:
     flags = forecast["borrowed"].to_series()
-    summary["borrowed"] = [flags.get(pair, False) for pair in zip(summary["country"], summary["quantity"], strict=True)]
+    borrowed = [flags.get(pair, False) for pair in zip(table["country"], table["quantity"], strict=True)]
     labels = {
         "forecaster": forecast.attrs["forecaster"],
         "data": "simulated" if forecast.attrs["simulated"] else "reported",
     }
-    write_csv(summary.assign(**labels), folder / "summary.csv", "%.10g")
+    write_csv(table.assign(borrowed=borrowed, **labels), path, "%.10g")

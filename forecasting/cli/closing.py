@@ -9,12 +9,20 @@ from rich.table import Table
 from forecasting.cli.console import NOT_CONVERGED, err, out
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from calibration import Fit
 
 SIMULATED = "SIMULATED data: the bundled example, not a real epidemic."
 _COLUMNS = {"cases": "Cases", "deaths": "Deaths", "hospital_occupancy": "Peak hospital", "icu_occupancy": "Peak ICU"}
+_COMPARED = {
+    "deaths": "Deaths",
+    "hospital_admissions": "Admissions",
+    "hospital_occupancy": "Peak hospital",
+    "icu_occupancy": "Peak ICU",
+}
+_MOST_ROWS = 40
 
 
 def _count(value: float) -> str:
@@ -50,6 +58,43 @@ def show_forecast(forecast: "xr.Dataset") -> None:
         out.print(
             "* The country has no such data; the figure is borrowed from pooled values and priors.", soft_wrap=True
         )
+
+
+def _change(value: float) -> str:
+    size = _count(abs(value))
+    return size if size == "0" else ("+" if value > 0 else "-") + size
+
+
+def show_scenarios(forecast: "xr.Dataset", capacity: "pd.DataFrame") -> None:
+    """What each scenario adds or averts; for all countries together where they would not fit on a screen."""
+    from forecasting.scenarios.comparison import compare_scenarios
+
+    if forecast.sizes["scenario"] == 1:
+        return
+    compared = compare_scenarios(forecast, capacity)
+    risks = compared.dropna(subset="probability").groupby(["scenario", "country"])["probability"].max()
+    together = (forecast.sizes["scenario"] - 1) * forecast.sizes["country"] > _MOST_ROWS
+    if together:
+        compared = compare_scenarios(forecast[["reported"]].sum("country", skipna=False).expand_dims(country=["all"]))
+    table = Table("", "", *_COMPARED.values(), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    if len(risks):
+        table.add_column("Likely over capacity" if together else "Over capacity")
+    for (name, code), rows in list(compared.groupby(["scenario", "country"], sort=False)):
+        if name == forecast["scenario"][0]:
+            continue
+        changes = rows.set_index("quantity").loc[list(_COMPARED)].filter(like="difference").to_numpy()
+        cells = ["{} ({} to {})".format(*map(_change, change)) for change in changes]
+        if len(risks) and together:
+            cells.append(", ".join(risks[name].index[risks[name] > 0.5]) or "none")
+        elif (name, code) in risks.index:
+            cells.append(f"{risks[name, code]:.0%}")
+        table.add_row(name, code, *cells)
+    out.print(
+        f"Added (+) or averted (-) against the status quo in {forecast.sizes['date']} days: median (95% interval). "
+        "scenarios.csv has every country and series.",
+        soft_wrap=True,
+    )
+    out.print(table)
 
 
 def conclude(fit: "Fit") -> None:

@@ -81,7 +81,7 @@ def _weak_measures(plan: Plan, outlook: Outlook, index: int) -> Iterator[str]:
             if measure >= GENERAL and levels[today - 1, measure] == 1:
                 yield f"{MEASURES[measure]} is in force already in {{}}"
             elif measure < GENERAL and strongest >= _NEARLY * staying.max():
-                yield f"imposing {MEASURES[measure]} adds little in {{}}, where a measure about as strong holds or lingers"
+                yield f"imposing {MEASURES[measure]} adds little in {{}}, where one about as strong holds or lingers"
 
 
 def _unlearned(plan: Plan, outlook: Outlook, index: int) -> Iterator[str]:
