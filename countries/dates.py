@@ -49,14 +49,14 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
         date = dt.date(year + 2000 if year < 69 else year + 1900 if year < 100 else year, month, day)
     except (ValueError, OverflowError):
         return None
-    return date if 1700 < date.year < 2200 else None
+    return date if 1850 <= date.year < 2130 else None
 
 
 def _spelled_out(text: str) -> dt.date | None:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     words = [word for word in re.findall(r"[a-z]+", plain) if word not in ("st", "nd", "rd", "th", "of", "de", "er")]
     numbers = re.findall(r"\d+", plain)
-    if len(words) != 1 or words[0] not in _MONTHS or len(numbers) != 2:
+    if len(words) != 1 or words[0] not in _MONTHS or len(numbers) != 2 or max(map(len, numbers)) > 4:
         return None
     year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
     return _date(int(year), _MONTHS[words[0]], int(day))

@@ -132,10 +132,14 @@ def _is_missing(cell: object) -> bool:
 
 
 def parse_text(table: pd.DataFrame, column: str, *, required: bool = False) -> pd.Series:
-    """A column as trimmed text, with "" for an empty cell. "NA" stays, since it is Namibia."""
+    """A column as trimmed text, with "" for an empty cell. "NA" stays, since it is Namibia.
+
+    A ``required`` column is refused if a cell is empty, or garbled by a wrongly assumed code page.
+    """
     places, cells = _distinct(table[require_column(table, column)])
     text = np.array([_as_text(cell) for cell in cells], dtype=object)[places]
-    if table.attrs.get("assumed_encoding") and (garbled := next(filter(_GARBLED.search, cells), None)):
+    assumed = required and table.attrs.get("assumed_encoding")
+    if assumed and (garbled := next(filter(_GARBLED.search, cells), None)):
         option = 'set encoding under [data] in the config, such as "cp1250", or save the file as UTF-8'
         cause = f"{column} {garbled!r} is in neither UTF-8 nor a Western code page; {option}"
         raise refuse(table, cause, table.index[np.argmax(places == cells.index(garbled))])
@@ -155,7 +159,7 @@ def parse_dates(
 
     def first(chosen: np.ndarray) -> tuple[Any, object]:
         row = np.argmax(chosen[places])
-        return _as_text(cells[places[row]]), table.index[row]
+        return _as_text(cells[places[row]])[:60], table.index[row]
 
     unread = present & np.isnat(both).all(axis=1)
     if not required:
@@ -216,7 +220,7 @@ def parse_number_columns(
     def first(chosen: np.ndarray) -> tuple[str, object]:
         place = int(np.argmax(chosen[places]))
         row, column = divmod(place, len(columns))
-        return f"{columns[column]} {_as_text(cells[places[place]])!r}", table.index[row]
+        return f"{columns[column]} {_as_text(cells[places[place]])[:60]!r}", table.index[row]
 
     unread = ~read.any(axis=1)
     unread[unread] = [not _is_missing(cells[place]) for place in np.flatnonzero(unread)]
