@@ -145,7 +145,7 @@ def settle_negatives(reports: list[Report], rule: str, note: Note) -> list[Repor
 
 
 def _daily_rates(reports: list[Report]) -> tuple[np.ndarray, np.ndarray]:
-    """The count a day over the stream's span, NaN where it is unknown, and the place in it of each report's last day."""
+    """The count a day over the stream's span, NaN where unknown, and the place in it of each report's last day."""
     day, value, days = (np.array(column) for column in zip(*reports, strict=True))
     ends = day - (day[0] - days[0] + 1)
     rates = np.full(ends[-1] + 1, np.nan)

@@ -30,6 +30,7 @@ _INDICATORS = {
 }
 
 _column = SeriesColumn
+_OWID_PLACE = ("Code", "iso_code", "Entity", "location", "country")
 _OWID = {
     "cases": [_column(column="new_cases"), _column(column="total_cases", cumulative=True)],
     "deaths": [_column(column="new_deaths"), _column(column="total_deaths", cumulative=True)],
@@ -89,9 +90,9 @@ def _ecdc_cases(file: Reading) -> pd.DataFrame:
     if all(find_column(table, part) for part in ("year", "month", "day")):
         # These survive a spreadsheet that swaps the day and the month in dateRep.
         parts = pd.DataFrame({part: file.numbers(part, whole=True) for part in ("year", "month", "day")})
-        date = pd.to_datetime(parts.where(parts.abs() < 2200), errors="coerce")
-        if date.isna().any():
-            raise refuse(table, "day, month and year do not make a date", date.isna().idxmax())
+        date = pd.to_datetime(parts.where(parts.abs() < 2130), errors="coerce")
+        if (wrong := ~(date.dt.year > 1900)).any():
+            raise refuse(table, "day, month and year (in four digits) do not make a date", wrong.idxmax())
     else:
         date = file.dates("dateRep")
     country = file.countries(*_present(file, "geoId", "countryterritoryCode", "countriesAndTerritories"))
@@ -108,7 +109,9 @@ def _ecdc_hospitals(file: Reading) -> pd.DataFrame:
         file.note("unknown_series", f"left out {count} row(s) of the indicator {text!r}")
     weekly = series.isin(["hospital_admissions", "icu_admissions"])
     has_weeks = find_column(file.table, "year_week") is not None
-    date = file.dates("date", required=not has_weeks)
+    date = pd.Series(pd.NaT, index=series.index, dtype="datetime64[ns]")
+    if find_column(file.table, "date"):
+        date = file.dates("date", required=not has_weeks)
     # The 2020 editions give a week by its number alone; later ones give its Sunday.
     later_edition = not has_weeks or date[weekly].notna().any()
     if has_weeks:
@@ -132,7 +135,7 @@ def _ecdc_hospitals(file: Reading) -> pd.DataFrame:
 
 
 def _owid(file: Reading) -> pd.DataFrame:
-    country = file.countries(*_present(file, "Code", "iso_code", "Entity", "location", "country"))
+    country = file.countries(*_present(file, *_OWID_PLACE))
     keys = pd.DataFrame({"country": country, "date": file.dates(_first(file, "date", "Day"))})
     return read_columns(file, keys, _OWID)
 
@@ -253,10 +256,13 @@ _LAYOUTS: list[tuple[str, Callable[[Reading], pd.DataFrame], list[tuple[str, ...
         _ecdc_cases,
         [("dateRep",), ("geoId", "countriesAndTerritories"), ("cases", "deaths", "cases_weekly")],
     ),
-    ("ECDC's hospital and ICU series", _ecdc_hospitals, [("country",), ("indicator",), ("date",), ("value",)]),
+    (
+        "ECDC's hospital and ICU series",
+        _ecdc_hospitals,
+        [("country",), ("indicator",), ("date", "year_week"), ("value",)],
+    ),
     ("JHU's time series", _jhu, [("Province/State",), ("Country/Region",)]),
     ("Google's mobility series", _mobility, [("country_region_code", "country_region"), ("date",), _names(_MOBILITY)]),
-    ("Our World in Data", _owid, [("Entity", "iso_code", "Code"), ("date", "Day"), _names(_OWID)]),
     (
         "Sciensano's deaths by age",
         partial(read_mapped, mapping=_BELGIAN_DEATHS, bands=("0-24", "25-44", "45-64", "65-74", "75-84", "85+")),
@@ -264,6 +270,7 @@ _LAYOUTS: list[tuple[str, Callable[[Reading], pd.DataFrame], list[tuple[str, ...
     ),
     ("a tidy table", _long, [_PLACE, _DATE, ("value",)]),
     ("a column for each series", _wide, [_PLACE, _DATE, SERIES]),
+    ("Our World in Data", _owid, [_OWID_PLACE, ("date", "Day"), _names(_OWID)]),
 ]
 
 

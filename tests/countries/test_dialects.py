@@ -112,6 +112,11 @@ def test_another_code_page_needs_its_name(save):
     assert read_data(path, options=DataOptions(encoding="cp1251")).table["country"].tolist() == ["Пловдив"]
 
 
+def test_a_stray_byte_does_not_garble_the_rest(save, rows):
+    content = CLEAN.encode() + "Source: santé\n".encode("cp1252")
+    assert rows(read_data(save(content.replace(b"country", "\ufeffcountry".encode()))).table) == EXPECTED
+
+
 def test_two_sheets_of_data_need_a_choice(tmp_path):
     with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
         for value, title in enumerate(("old", "new")):

@@ -79,6 +79,8 @@ def test_owid_windows_and_doses(save, rows):
         ("target,location,truth_date,value\nhospital admissions,IT,2021-05-02,4", ("hospital_admissions", 4, 7)),
         ("country,date,year_week,series,value\nIT,2021-05-02,2021-W17,ICU Occupancy,4", ("icu_occupancy", 4, 1)),
         ("country,date,cases\nIT,2021-05-02,4", ("cases", 4, 1)),
+        ("location,date,total_cases,new_cases\nItaly,2021-05-02,90,4", ("cases", 4, 1)),
+        ("dateRep,cases_weekly,geoId\n02.05.2021,4,IT", ("cases", 4, 7)),
         (
             "country_region_code,sub_region_1,date,parks_percent_change_from_baseline\nIT,,2021-05-02,-4\nIT,Lazio,2021-05-02,1",
             ("mobility_parks", -4, 1),
