@@ -7,7 +7,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import BaseModel, BeforeValidator, ConfigDict, StrictBool, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    StrictBool,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
 from calibration.config import VaccinationOptions, VariantOptions
 from countries import DataOptions, country_code, populations, read_contacts
@@ -33,6 +42,11 @@ def _by_date(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_number)]
 ByDate = Annotated[dict[str, Number], BeforeValidator(_by_date)]
+# The form is chosen first, so that a complaint is about the form that the file uses.
+NumberOrByDate = Annotated[
+    Annotated[Number, Tag("[number]")] | Annotated[ByDate, Tag("[table]")],
+    Discriminator(lambda value: "[table]" if isinstance(value, dict) else "[number]"),
+]
 
 
 class MeasureSection(Section):
@@ -56,7 +70,7 @@ class ParameterSection(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow")
 
     __pydantic_extra__: dict[str, Number]
-    isolation_rate: Number | ByDate = 0.0
+    isolation_rate: NumberOrByDate = 0.0
 
 
 class VaccinationSection(VaccinationOptions):
