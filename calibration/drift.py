@@ -40,19 +40,23 @@ def interpolation(knots: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> tuple[np.
     return before, np.minimum(before + 1, len(knots) - 1), position - before
 
 
-def _strongest(spec: Specification, calendar: np.ndarray) -> np.ndarray:
-    """By country and day, the efficacy of the strongest measure in force, going by the priors' means."""
+def strongest_effect(spec: Specification, calendar: np.ndarray) -> np.ndarray:
+    """By country and day, the lingering effect of the strongest measure, going by the priors' means."""
     efficacy = np.array([spec.values[f"{name}_efficacy"] for name in GENERAL_MEASURES]).T[:, None]
     levels, partial_share = calendar[:, :, :GENERAL], np.array(spec.values["partial_share"])[:, None, None]
-    return np.max(efficacy * np.where(levels == PARTIAL, partial_share, levels), axis=2)
+    effect = np.minimum(np.max(efficacy * np.where(levels == PARTIAL, partial_share, levels), axis=2), CAP)
+    retention = 0.5 ** (1 / np.maximum(spec.values["release_half_life_days"], 1e-9))
+    for day in range(1, effect.shape[1]):
+        effect[:, day] = np.maximum(effect[:, day], effect[:, day - 1] * retention)
+    return effect
 
 
-def _starting_level(spec: Specification, setup: Setup, p: Mapping[str, Value], per_country: PerCountry) -> Value:
-    """The factor on transmission that makes R about initial_reproduction on a window's first day."""
-    effect = _strongest(spec, setup.calendar[:, : setup.calendar.shape[1] - setup.importing.shape[1] + 1])
-    half_life = np.maximum(spec.values["release_half_life_days"], 1e-9)[:, None]
-    fading = 0.5 ** (np.arange(effect.shape[1])[::-1] / half_life)
-    held_back = np.minimum(p["npi_scale"] * per_country(np.minimum(np.max(effect * fading, axis=1), CAP)), CAP)
+def starting_level(spec: Specification, setup: Setup, p: Mapping[str, Value], per_country: PerCountry) -> Value:
+    """The first factor on transmission: 1 from an outbreak; in a window, what makes R about initial_reproduction."""
+    if not spec.period.window_days:
+        return 1.0
+    effect = strongest_effect(spec, setup.calendar[:, : setup.calendar.shape[1] - setup.importing.shape[1] + 1])
+    held_back = np.minimum(p["npi_scale"] * per_country(effect[:, -1]), CAP)
     susceptible = 1 - p["initial_immunity"]
     if setup.vaccinated is not None:
         covered = np.sum(setup.vaccinated * setup.mixing.weights, axis=1)
@@ -63,9 +67,26 @@ def _starting_level(spec: Specification, setup: Setup, p: Mapping[str, Value], p
 def _settled(spec: Specification, setup: Setup) -> pd.DatetimeIndex:
     """When each country's first response was complete: two weeks after its strongest measure began."""
     ahead = setup.importing.shape[1] - len(spec.period.dates())
-    effect = _strongest(spec, setup.calendar[:, : setup.calendar.shape[1] - ahead])
+    effect = strongest_effect(spec, setup.calendar[:, : setup.calendar.shape[1] - ahead])
     began = spec.period.until - pd.to_timedelta(effect.shape[1] - 1 - effect.argmax(axis=1), unit="D")
     return (began + 14 * DAY).where(effect.any(axis=1), pd.DatetimeIndex(spec.period.starts) + _FIRST_RESPONSE)
+
+
+def step_scales(spec: Specification, setup: Setup, factor: str) -> np.ndarray:
+    """By step and country: 0 before its first day, and early_drift_factor until its first response is complete."""
+    begins = knot_dates(spec, factor)[:-1].to_numpy()[:, None]
+    scales = (begins >= pd.DatetimeIndex(spec.period.starts).to_numpy()).astype(float)
+    if factor != "transmission":
+        return scales
+    return scales * np.where(begins < _settled(spec, setup).to_numpy(), spec.options.early_drift_factor, 1.0)
+
+
+def step_size(p: Mapping[str, Value]) -> Value:
+    """Steps in transmission are stated for a generation time of a week.
+
+    A step then changes the growth rate alike whatever the durations are, so that they and the steps do not trade off.
+    """
+    return (p["latent_days"] + p["mild_infectious_days"]) / 7
 
 
 def knot_values(
@@ -75,16 +96,13 @@ def knot_values(
     steps: Mapping[str, Sequence[Value]],
     per_country: PerCountry,
 ) -> list[list[Value]]:
-    """For each factor, its value at each knot. Steps before a country's first day have no effect."""
-    starts, settled, paths = pd.DatetimeIndex(spec.period.starts), _settled(spec, setup), []
+    """For each factor, its value at each knot."""
+    paths = []
     for factor in FACTORS:
-        if factor != "transmission":
-            path = [p[f"{factor}_level"]]
-        else:
-            path = [_starting_level(spec, setup, p, per_country) if spec.period.window_days else 1.0]
-        for date, step in zip(knot_dates(spec, factor)[:-1], steps.get(factor, ()), strict=True):
-            early = spec.options.early_drift_factor if factor == "transmission" else 1.0
-            path.append(path[-1] * np.exp(step * per_country((starts <= date) * np.where(date < settled, early, 1.0))))
+        spreads = factor == "transmission"
+        path = [starting_level(spec, setup, p, per_country) if spreads else p[f"{factor}_level"]]
+        for scale, step in zip(step_scales(spec, setup, factor), steps.get(factor, ()), strict=True):
+            path.append(path[-1] * np.exp(step * per_country(scale) * (step_size(p) if spreads else 1.0)))
         paths.append(path)
     return paths
 

@@ -83,18 +83,18 @@ def _fit(inputs: Inputs, seed: int, method: str, cores: int, progress: bool) -> 
     with timed(seconds, "prepare"):
         problem = build_problem(specify(inputs))
         quadratic = find_mode(problem)
-        problem = problem.around(quadratic)
+        target = problem.around(quadratic)
     if method == "laplace":
         with timed(seconds, "sample"):
-            coordinates = laplace.draw(problem, quadratic, options.draws, rng)[None]
+            coordinates = laplace.draw(target, quadratic, options.draws, rng)[None]
     else:
         with timed(seconds, "compile"):
             from calibration import nuts  # PyMC takes seconds to import
 
             nuts.compile_sampler(problem.hierarchy.size)
         with timed(seconds, "sample"):
-            z, groups["sample_stats"] = nuts.sample(problem, options, int(rng.integers(2**31)), cores, progress)
-            coordinates = np.array([[problem.coordinates(point) for point in chain] for chain in z])
+            z, groups["sample_stats"] = nuts.sample(target, options, int(rng.integers(2**31)), cores, progress)
+            coordinates = target.coordinates(z)
     with timed(seconds, "diagnose"):
         groups |= _label(problem, coordinates, rng)
         if method == "laplace":

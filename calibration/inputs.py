@@ -10,7 +10,7 @@ import xarray as xr
 
 from calibration.config import Config, ConfigLike, read_config
 from countries import Surveillance, clean, known_at, populations, read_contacts, read_data, read_measures
-from countries.codes import EUROPE, country_code
+from countries.codes import EUROPE, known_code
 from countries.example import example_data, example_measures
 from countries.measures import measures_known_at
 from ecdc_model.errors import InputError
@@ -57,10 +57,7 @@ def match_country(text: str, known: Sequence[str]) -> str | None:
     for name in known:
         if name.casefold() == text.strip().casefold():
             return name
-    try:
-        return country_code(text)
-    except InputError:
-        return None
+    return known_code(text)
 
 
 def load_inputs(
@@ -100,7 +97,7 @@ def load_inputs(
         )
 
     known = known_at(read.table, None if until is None else last)
-    people = populations(source=population)
+    people = populations(source=population, options=settings.data)
     wanted = _choose(countries, list(known["country"].unique()), people)
     cleaned = clean(known[known["country"].isin(wanted)], options=settings.data)
     table = _with_totals(cleaned.table)
@@ -113,13 +110,13 @@ def load_inputs(
 
     in_force = pd.DataFrame(columns=MEASURE_COLUMNS)
     if measures is not None:
-        in_force = measures_known_at(read_measures(measures, options=settings.data), as_of)
+        in_force = measures_known_at(read_measures(measures, options=settings.data, regions=kept), as_of)
     in_force = in_force[in_force["country"].isin(kept)].reset_index(drop=True)
     notes = _name("no usable data", skipped, "left out, with no usable data")
     if measures is not None:
         without = [code for code in kept if code not in set(in_force["country"])]
         notes += _name("no measures", without, "no measures are recorded, so only drift can change transmission")
-    matrices = _contacts(settings.model.contacts if contacts is None else contacts, people.loc[kept], notes)
+    matrices = _contacts(settings.model.contacts if contacts is None else contacts, people.loc[kept], settings, notes)
     earlier = read.notes[read.notes["country"].isin([*wanted, ""]) & ~(read.notes["date"] > last)]
     return Inputs(
         table[table["country"].isin(kept)].reset_index(drop=True),
@@ -179,10 +176,10 @@ def _with_totals(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, totals], ignore_index=True)
 
 
-def _contacts(source: Any, people: pd.DataFrame, notes: list[Note]) -> xr.DataArray | None:
+def _contacts(source: Any, people: pd.DataFrame, config: Config, notes: list[Note]) -> xr.DataArray | None:
     if source is None:
         return None
-    matrices = source if isinstance(source, xr.DataArray) else read_contacts(source, people)
+    matrices = source if isinstance(source, xr.DataArray) else read_contacts(source, people, options=config.data)
     matrices = matrices.reindex(country=list(people.index))
     missing = [code for code in people.index if matrices.sel(country=code).isnull().any()]
     if len(missing) == len(people):

@@ -3,32 +3,32 @@
 import numpy as np
 
 from calibration.mode import Search, weighted_square
-from calibration.problem import Problem, Quadratic
+from calibration.problem import Quadratic, Target
 
 _CORRECTIONS = 4
 
 
-def draw(problem: Problem, quadratic: Quadratic, count: int, rng: np.random.Generator) -> np.ndarray:
+def draw(target: Target, quadratic: Quadratic, count: int, rng: np.random.Generator) -> np.ndarray:
     """Coordinates by (draw, country, coordinate).
 
     The posterior's ridges are curved and a normal's are straight, so a raw draw would miss the data. A few
     Gauss-Newton steps move each draw until the model gives the log means that its linearisation gave.
     """
-    search = Search(problem)
+    search = Search(target.problem)
     at, shared = search.linearise(quadratic.mode), search.shared
     information = search.information(at, rough=False)
     own = search.covariances(quadratic.mode, weighted_square(at.log_mean_slopes, information))[0]
     gain = own @ (at.log_mean_slopes[:, :, shared:] * information[:, :, None]).swapaxes(1, 2)
 
-    draws = np.array([problem.coordinates(z) for z in rng.standard_normal((count, problem.hierarchy.size))])
+    draws = target.linear_coordinates(rng.standard_normal((count, search.hierarchy.size)))
     for point in draws:
-        target = np.log(at.mean) + (at.log_mean_slopes @ (point - quadratic.mode)[:, :, None])[:, :, 0]
-        miss = target - np.log(search.moments(point)[0])
+        aim = np.log(at.mean) + (at.log_mean_slopes @ (point - quadratic.mode)[:, :, None])[:, :, 0]
+        miss = aim - np.log(search.moments(point)[0])
         reach = np.ones((len(point), 1))
         for _ in range(_CORRECTIONS):
             trial = point.copy()
             trial[:, shared:] += reach * (gain @ miss[:, :, None])[:, :, 0]
-            left = target - np.log(search.moments(trial)[0])
+            left = aim - np.log(search.moments(trial)[0])
             better = np.sum(information * (left**2 - miss**2), axis=1) < 0
             point[better], miss[better] = trial[better], left[better]
             reach[~better] /= 3

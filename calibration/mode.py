@@ -1,7 +1,7 @@
 """Finds the posterior's mode and curvature by Fisher scoring, with all countries solved side by side.
 
-A joint mode would put every spread and noise at zero. Those coordinates go to the mode of their marginal posterior
-instead, with the others integrated out by Laplace's method.
+A joint mode would put every spread and noise at zero. The global coordinates go to the mode of their marginal
+posterior instead, with the countries' integrated out by Laplace's method.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,10 @@ from scipy.special import digamma, gammaln
 from calibration.catalogue import NOISES
 from calibration.problem import Problem, Quadratic
 
-_DIFFERENCE = 1e-6
+_DIFFERENCE, _VOLUME_DIFFERENCE = 1e-6, 0.01
 _ROUGH_ITERATIONS, _MOST_ITERATIONS = 12, 60
-_TOLERANCE = 0.02  # in posterior sds
+_VOLUME_ITERATIONS = (4, 12, 20, 30, 45)  # it changes slowly, and costs a Jacobian for each global parameter
+_TOLERANCE = 0.02  # of a country's squared step, in posterior sds
 
 
 def log_likelihood(counts: np.ndarray, mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -48,6 +49,7 @@ class Search:
         self.is_noise = np.array([name in NOISES and role != "spread" for name, role in keys])
         self.is_spread = np.isin(np.arange(len(keys)), self.hierarchy.spread[self.hierarchy.spread < self.shared])
         self.in_model = ~self.is_spread & np.array([role != "centre" and name != "shared_step" for name, role in keys])
+        self.tilt = np.zeros(self.shared)  # the latest _volume_slope
         # The gap between each country coordinate and its centre, as a linear map of the point.
         self.gap = np.eye(len(keys))[self.shared :]
         centred = np.flatnonzero(self.hierarchy.centre < self.shared)
@@ -83,6 +85,7 @@ class Search:
             fit = -0.5 * np.sum(rough_weights * np.log((self.counts + 0.5) / mean) ** 2, axis=1)
         own = np.sum(self.precision(point) * (point @ self.gap.T) ** 2, axis=1)
         shared = np.sum((point[0, : self.shared] / self.hierarchy.global_width) ** 2) / len(point)
+        fit += self.tilt @ point[0, : self.shared] / len(point)
         return np.nan_to_num(fit - 0.5 * (own + shared), nan=-np.inf, neginf=-np.inf)
 
     def covariances(self, point: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -107,7 +110,7 @@ def _newton(
     own, following, covariance = search.covariances(point, curvature)
     slope = slope - (search.precision(point) * (point @ search.gap.T)) @ search.gap
     reduced = slope[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", slope[:, shared:], following)
-    common = covariance @ (reduced - point[0, :shared] / hierarchy.global_width**2)
+    common = covariance @ (reduced + search.tilt - point[0, :shared] / hierarchy.global_width**2)
     together = np.hstack([np.tile(common, (len(point), 1)), following @ common])
     alone = np.pad(np.einsum("ckl,cl->ck", own, slope[:, shared:]), ((0, 0), (shared, 0)))
     return together, alone
@@ -156,6 +159,25 @@ def _variance_terms(search: Search, point: np.ndarray, at: Linearisation) -> tup
     return slope, curvature, np.einsum("co,cok->ck", search.weights * at.shape * excess, at.log_mean_slopes)
 
 
+def _volume_slope(search: Search, point: np.ndarray) -> np.ndarray:
+    """How the log volume of the countries' posteriors changes with each global parameter, as they follow it."""
+
+    def covariances(where: np.ndarray) -> tuple[np.ndarray, ...]:
+        at = search.linearise(where)
+        return search.covariances(where, weighted_square(at.log_mean_slopes, information))
+
+    information = search.information(search.linearise(point), rough=False)
+    own, following, _ = covariances(point)
+    slope = np.zeros(search.shared)
+    for index in np.flatnonzero((search.in_model & ~search.is_noise)[: search.shared]):
+        moved = point.copy()
+        moved[:, index] += _VOLUME_DIFFERENCE
+        moved[:, search.shared :] += _VOLUME_DIFFERENCE * following[:, :, index]
+        change = np.linalg.slogdet(covariances(moved)[0])[1] - np.linalg.slogdet(own)[1]
+        slope[index] = change.sum() / 2 / _VOLUME_DIFFERENCE
+    return np.nan_to_num(slope)
+
+
 def find_mode(problem: Problem) -> Quadratic:
     search = Search(problem)
     point = np.zeros((len(problem.hierarchy.free), len(problem.hierarchy.keys)))
@@ -169,13 +191,18 @@ def find_mode(problem: Problem) -> Quadratic:
             steps = _newton(search, point, slope, weighted_square(at.log_mean_slopes, weights))
             point = _line_search(search, point, *steps, weights)
         for iteration in range(_MOST_ITERATIONS):
+            if iteration in _VOLUME_ITERATIONS:
+                search.tilt = _volume_slope(search, point)
             variance_slope, curvature, slope = _variance_terms(search, point, search.linearise(point))
             together, alone = _newton(search, point, slope + variance_slope, curvature)
             moved = _line_search(search, point, together * ~is_variance, alone * ~is_variance, None)
             if iteration >= 3:
                 moved = moved + np.clip((together + alone) * is_variance, -0.3, 0.3) * 0.7
             change, point = moved - point, moved
-            if iteration > 3 and np.einsum("ck,ckl,cl->c", change, curvature, change).max() < _TOLERANCE:
+            if (
+                iteration > _VOLUME_ITERATIONS[1]
+                and np.einsum("ck,ckl,cl->c", change, curvature, change).max() < _TOLERANCE
+            ):
                 break
         variance_slope, curvature, slope = _variance_terms(search, point, search.linearise(point))
     shared = search.shared

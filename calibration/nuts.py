@@ -13,7 +13,7 @@ import xarray as xr
 from calibration.config import SamplerOptions
 from calibration.kernels.posterior import DENSITY
 from calibration.ops import Kernel
-from calibration.problem import Problem
+from calibration.problem import Target
 
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size")
 _RENAMED = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}
@@ -32,11 +32,11 @@ def compile_sampler(size: int) -> Any:
 
 
 def sample(
-    problem: Problem, options: SamplerOptions, seed: int, cores: int, progress: bool
+    target: Target, options: SamplerOptions, seed: int, cores: int, progress: bool
 ) -> tuple[np.ndarray, xr.Dataset]:
     """The sampled vector by chain and draw, and the sampler's statistics."""
     running = nutpie.sample(
-        compile_sampler(problem.hierarchy.size).with_data(problem=problem.packed),
+        compile_sampler(target.problem.hierarchy.size).with_data(problem=target.packed),
         draws=options.draws,
         tune=options.tune,
         chains=options.chains,

@@ -1,7 +1,7 @@
 """Builds the tables that the posterior's kernel walks, and calls it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from calibration.drift import covariate_effects, interpolation, knot_dates, knot_values
 from calibration.drivers import covariate_paths, engine_setup
-from calibration.hierarchy import Hierarchy, lay_out, parameter_values
+from calibration.hierarchy import Hierarchy, Key, lay_out, parameter_values
 from calibration.inputs import Note
 from calibration.kernels import posterior as kernel
 from calibration.kernels.factors import Factors
@@ -17,7 +17,8 @@ from calibration.kernels.observing import Observing
 from calibration.kernels.transport import Transport
 from calibration.observations import band_shares, weekly_observations
 from calibration.specification import Specification
-from ecdc_model.batch import place_values, timeline, trace_place
+from calibration.straightening import Ridge, actual_steps, find_ridge, prior_change
+from ecdc_model.batch import Setup, place_values, timeline, trace_place
 from ecdc_model.errors import InputError
 from ecdc_model.interventions import warn_if_cancelled
 from ecdc_model.kernels.engine import FACTORS
@@ -62,19 +63,56 @@ class Problem:
         """Each observation's mean and negative-binomial shape."""
         return kernel.compute(kernel.MOMENTS, self.packed, to_blocks(coordinates), self.moments_size)[self.places]
 
-    def coordinates(self, z: np.ndarray) -> np.ndarray:
-        shape = len(self.tables.constants), len(self.hierarchy.keys), WIDTH
-        flat = kernel.compute(kernel.COORDINATES, self.packed, z, shape[0] * shape[1] * WIDTH)
-        return from_blocks(flat.reshape(shape), len(self.hierarchy.free))
+    def around(self, quadratic: Quadratic) -> "Target":
+        """The posterior in variables that ``quadratic`` makes nearly standard normal."""
+        setup = engine_setup(self.spec, self.spec.period.dates())
+        ridge = find_ridge(self.spec, setup, self.hierarchy, quadratic.mode)
+        tables, _ = _tables(self.spec, setup, self.hierarchy, self.observations, quadratic, ridge)
+        return Target(self, setup, ridge, pack(tables))
+
+    def density(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        """As ``Target.density``, in the variables that make the prior standard normal."""
+        return _density(self.packed, z)
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the sampler sees."""
+
+    problem: Problem
+    setup: Setup
+    ridge: Ridge
+    packed: np.ndarray
 
     def density(self, z: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density of the sampled vector, up to a constant, and its gradient."""
-        result = kernel.compute(kernel.DENSITY, self.packed, z, len(z) + 1)
-        return result[-1], result[:-1]
+        return _density(self.packed, z)
 
-    def around(self, quadratic: Quadratic) -> "Problem":
-        """The same posterior, sampled in variables that ``quadratic`` makes nearly standard normal."""
-        return replace(self, tables=self.tables._replace(transport=_transport(self.hierarchy, quadratic)))
+    def linear_coordinates(self, z: np.ndarray) -> np.ndarray:
+        """From (..., sampled vector) to (..., country, coordinate), without following the ridge's curve."""
+        countries, keys = len(self.problem.hierarchy.free), self.problem.hierarchy.keys
+        shape = len(self.problem.tables.constants), len(keys), WIDTH
+        coordinates = np.empty((*z.shape[:-1], countries, len(keys)))
+        for at in np.ndindex(z.shape[:-1]):
+            flat = kernel.compute(kernel.COORDINATES, self.packed, z[at], shape[0] * shape[1] * WIDTH)
+            coordinates[at] = from_blocks(flat.reshape(shape), countries)
+        return coordinates
+
+    def coordinates(self, z: np.ndarray) -> np.ndarray:
+        spec, keys, coordinates = self.problem.spec, self.problem.hierarchy.keys, self.linear_coordinates(z)
+
+        def coordinate(key: Key) -> np.ndarray:
+            return coordinates[..., keys.index(key)]
+
+        p = parameter_values(spec, coordinate, np.array)
+        for knot, step in enumerate(actual_steps(spec, self.setup, self.ridge, p, coordinate, np.array)[0]):
+            coordinate(("transmission_step", knot))[...] = step
+        return coordinates
+
+
+def _density(packed: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
+    result = kernel.compute(kernel.DENSITY, packed, z, len(z) + 1)
+    return result[-1], result[:-1]
 
 
 def _padded(array: np.ndarray, filler: float = 0) -> np.ndarray:
@@ -136,15 +174,17 @@ def _observing(
     return observing, (2 * block + np.arange(2)[:, None]) * room + slot
 
 
-def build_problem(spec: Specification) -> Problem:
-    """The posterior of ``spec``, at first sampled in variables that make its prior standard normal."""
-    hierarchy, dates = lay_out(spec), spec.period.dates()
-    if not hierarchy.size:
-        raise InputError("every parameter is fixed, so there is nothing to fit")
-    setup, count = engine_setup(spec, dates), len(spec.inputs.countries)
-    if setup.structure.literal:
-        warn_if_cancelled(setup.calendar)
-    constants: dict[Hashable, np.ndarray] = {"unused": np.zeros(count)}
+def _tables(
+    spec: Specification,
+    setup: Setup,
+    hierarchy: Hierarchy,
+    table: pd.DataFrame,
+    quadratic: Quadratic,
+    ridge: Ridge | None,
+) -> tuple[kernel.Posterior, np.ndarray]:
+    """Trace the formulas onto a tape and gather the tables; also say where each observation's moments will be."""
+    dates, (count, own) = spec.period.dates(), hierarchy.free.shape
+    constants: dict[Hashable, np.ndarray] = {}
 
     def per_country(values: np.ndarray) -> Value:
         if np.all(values == values[0]):
@@ -152,13 +192,19 @@ def build_problem(spec: Specification) -> Problem:
         constants[values.tobytes()] = values
         return Symbol(values.tobytes())
 
-    p = parameter_values(spec, Symbol, per_country)
+    p, adjustment = parameter_values(spec, Symbol, per_country), 0.0
     steps = {name: [Symbol(key) for key in hierarchy.country_keys if key[0] == f"{name}_step"] for name in FACTORS}
+    if ridge is not None:
+        steps["transmission"], log_jacobian = actual_steps(spec, setup, ridge, p, Symbol, per_country)
+        adjustment = log_jacobian + prior_change(hierarchy, steps["transmission"], Symbol, per_country)
     knots = knot_values(spec, setup, p, steps, per_country)
     geography = place_values(setup)
     place = trace_place(setup.structure, lambda key: per_country(geography[key]))
 
-    recorder = Recorder([*hierarchy.keys, *constants])
+    recorder = Recorder([*hierarchy.keys, "lane in use", *constants])
+    given = np.column_stack([np.ones(count), *constants.values()])
+    blocks = to_blocks(given)
+    blocks[:, 0] = _padded(given[:, 0])
     engine, _ = wire(p, place, setup.structure, recorder)
     rows, progress = np.empty((len(dates), len(FACTORS), 2), int), np.empty((len(dates), len(FACTORS)))
     for index, (factor, path) in enumerate(zip(FACTORS, knots, strict=True)):
@@ -166,27 +212,41 @@ def build_problem(spec: Specification) -> Problem:
         rows[:, index] = np.array([recorder.row(value) for value in path])[np.column_stack([before, after])]
     effects = np.array([(factor, recorder.row(value)) for factor, value in covariate_effects(spec, p)]).reshape(-1, 2)
     shape_rows = {name: recorder.row(1 / (p[f"{name}_noise"] * p[f"{name}_noise"])) for name in SERIES}
+    adjustment_row = recorder.row(adjustment * Symbol("lane in use"))
 
-    table, notes = weekly_observations(spec)
-    country = table["country"].map(spec.inputs.countries.index).to_numpy(int)
-    blocks = to_blocks(np.column_stack(list(constants.values())))
-    observing, places = _observing(table, country, dates, setup.structure.ages, shape_rows, len(blocks))
-    shared, own = len(hierarchy.global_keys), len(hierarchy.country_keys)
-    sampled = np.where(hierarchy.free, shared + np.cumsum(hierarchy.free).reshape(count, own) - 1, _NOT_SAMPLED)
-    flat = Quadratic(
-        np.zeros((count, shared + own)),
-        np.diag(hierarchy.global_width**2),
-        np.zeros((count, own, shared + own)),
-        np.zeros((count, own)),
-    )
+    observing, places = _observing(table, _country(spec, table), dates, setup.structure.ages, shape_rows, len(blocks))
+    place_in_vector = len(hierarchy.global_keys) + np.cumsum(hierarchy.free).reshape(count, own) - 1
     tables = kernel.Posterior(
         recorder.tape(),
         blocks,
+        adjustment_row,
         engine,
         timeline(setup),
         Factors(rows, progress, effects, to_blocks(covariate_paths(spec, dates))),
         observing,
-        _transport(hierarchy, flat),
-        _padded(sampled, _NOT_SAMPLED).reshape(len(blocks), -1),
+        _transport(hierarchy, quadratic),
+        _padded(np.where(hierarchy.free, place_in_vector, _NOT_SAMPLED), _NOT_SAMPLED).reshape(len(blocks), -1),
     )
-    return Problem(spec, hierarchy, table, notes, tables, country, places)
+    return tables, places
+
+
+def _country(spec: Specification, table: pd.DataFrame) -> np.ndarray:
+    return table["country"].map(spec.inputs.countries.index).to_numpy(int)
+
+
+def build_problem(spec: Specification) -> Problem:
+    hierarchy, setup = lay_out(spec), engine_setup(spec, spec.period.dates())
+    if not hierarchy.size:
+        raise InputError("every parameter is fixed, so there is nothing to fit")
+    if setup.structure.literal:
+        warn_if_cancelled(setup.calendar)
+    table, notes = weekly_observations(spec)
+    (count, own), total = hierarchy.free.shape, len(hierarchy.keys)
+    prior = Quadratic(
+        np.zeros((count, total)),
+        np.diag(hierarchy.global_width**2),
+        np.zeros((count, own, total)),
+        np.zeros((count, own)),
+    )
+    tables, places = _tables(spec, setup, hierarchy, table, prior, None)
+    return Problem(spec, hierarchy, table, notes, tables, _country(spec, table), places)

@@ -122,7 +122,7 @@ def specify(inputs: Inputs) -> Specification:
         if any(prior.free):
             priors[name] = prior
             values[name] = np.where(prior.free, means, values[name]).tolist()
-    _check_isolation(values, priors)
+    _check_together(values, priors, inputs.population.sum(axis=1).to_numpy())
     return Specification(inputs, period, options, priors, values, weights)
 
 
@@ -165,8 +165,11 @@ def _calibrated(
     spread = merged.get("spread", entry.spread) if level == "pooled" else 0.0
 
     usual = wish.get("mean", entry.default if entry.mean is None else entry.mean)
-    if "mean" not in own and not isinstance(usual, list) and not lower < usual < upper and upper - lower < math.inf:
-        usual = (lower + upper) / 2  # the user moved the bounds and gave no mean
+    top = min(upper, limits.min())
+    if lower >= top:
+        raise InputError(f"{place}: lower must be below {top:.3g}, where the strongest measure would stop all contacts")
+    if "mean" not in own and not isinstance(usual, list) and not lower < usual < top and top - lower < math.inf:
+        usual = (lower + top) / 2  # the user moved the bounds and gave no mean
     means = by_country(f"{place}: mean", own.get("mean"), countries, usual)
     sds = by_country(f"{place}: sd", own.get("sd"), countries, None)
     if (level == "global" and len(set(means)) > 1) or (level != "country" and len(set(sds)) > 1):
@@ -182,7 +185,14 @@ def _calibrated(
     return Calibrated(level, lower, upper, locations, widths, spread, free), means
 
 
-def _check_isolation(values: Mapping[str, list[float]], priors: Mapping[str, Calibrated]) -> None:
+def _check_together(values: Mapping[str, list[float]], priors: Mapping[str, Calibrated], people: np.ndarray) -> None:
+    imported = np.array(values["imported_cases"])
+    if np.any(imported == 0) or ("imported_cases" not in priors and np.any(imported > people)):
+        raise InputError(
+            "fixed: imported_cases must be above 0, or nobody is ever infected, and at most the population"
+        )
+    if np.any(np.minimum(values["beta_reduction"], values["severe_contact_reduction"]) == 1):
+        raise InputError("fixed: nobody is infectious with beta_reduction and severe_contact_reduction both at 1")
     rate, days = (priors.get(name) for name in ("isolation_rate", "mild_infectious_days"))
     check_isolation(
         rate.upper if rate else values["isolation_rate"], days.lower if days else values["mild_infectious_days"]

@@ -18,7 +18,7 @@ from calibration.kernels.transport import (
 )
 from ecdc_model.kernels.compiling import c_entry_point, kernel
 from ecdc_model.kernels.engine import Engine, Timeline, run, run_gradient, workspace
-from ecdc_model.kernels.lanes import WIDTH, broadcast, empty, reinterpret, zeros
+from ecdc_model.kernels.lanes import WIDTH, broadcast, empty, lane_sum, reinterpret, zeros
 from ecdc_model.kernels.records import Index2, Lanes2, unpack
 from ecdc_model.kernels.tape import Tape, play, rewind, tape_rows
 
@@ -32,6 +32,7 @@ DENSITY = 3  # standard normal vector -> its gradient, then the log density
 class Posterior(NamedTuple):
     tape: Tape  # its inputs are the coordinates, then the constants
     constants: Lanes2  # by block
+    adjustment: int  # the row of a further term of the log density
     engine: Engine
     timeline: Timeline
     factors: Factors
@@ -84,9 +85,10 @@ def _compute(task: int, model: Posterior, given: np.ndarray, result: np.ndarray)
         if task == PULLBACK:
             _copy(given[blocks * size + block * len(flat_moments) :], flat_moments)
         else:
-            density += negative_binomial(model.observing, block, moments)
+            density += negative_binomial(model.observing, block, moments) + lane_sum(values[model.adjustment])
 
         d_values, d_factors = zeros(values.shape), zeros(factors.shape)
+        d_values[model.adjustment] = broadcast(1.0 if task == DENSITY else 0.0)
         d_flat = reinterpret(d_values).reshape(-1)
         observe_gradient(model.observing, block, work.outputs, factors, moments, totals, d_values, d_factors)
         run_gradient(engine, timeline, block, values, factors, work, work.outputs, d_values, d_factors)

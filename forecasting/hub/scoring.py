@@ -51,7 +51,7 @@ def score(
         built_in = last_value.carried_forward(targets[FORECAST], table)
         quantiles = pd.concat([quantiles, built_in], ignore_index=True) if len(built_in) else quantiles
     scores = _scored(quantiles.merge(targets, on=FORECAST))
-    people = populations(source=population).sum(axis=1)
+    people = populations(source=population, options=options).sum(axis=1)
     scores["wis_per_100k"] = 1e5 * scores["wis"] / scores["country"].map(people).astype(float)
     columns = {f"wis{scale}": f"baseline_wis{scale}" for scale in SCALES}
     of_baseline = scores.loc[scores["model"] == baseline, [*FORECAST, *columns]].rename(columns=columns)

@@ -1,0 +1,109 @@
+"""A second change of variables, which straightens the posterior's longest ridge.
+
+Data pins each week's growth rate down, but not how r0, the measures, the durations and the drift share it. Those
+trade off along a narrow, curved ridge, which no linear change of variables can follow. So the sampler's steps stand
+for the growth rate's linear approximation at the mode, and the actual steps are solved for. The Jacobian is exact.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.drift import PerCountry, knot_dates, starting_level, step_scales, step_size, strongest_effect
+from calibration.hierarchy import Hierarchy, Key, parameter_values
+from calibration.specification import Specification
+from ecdc_model.batch import Setup
+from ecdc_model.kernels.response import CAP
+from ecdc_model.tracing import Value
+
+_TRADED = ("r0", "npi_scale", "latent_days", "mild_infectious_days", "initial_reproduction")
+_BEND = 0.02  # lets the growth rate take any value while R stays positive
+_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """The growth rate at each knot after the first as a linear function of coordinates. Arrays end by country."""
+
+    effect: np.ndarray  # by knot: the measures' effect around it, before npi_scale
+    intercept: np.ndarray
+    by_coordinate: dict[Key, np.ndarray]
+    by_drift: np.ndarray  # the slope in the sum of the scaled steps so far
+
+
+def _undrifted(
+    spec: Specification, setup: Setup, effect: np.ndarray, p: Mapping[str, Value], per_country: PerCountry
+) -> list[Value]:
+    """Half of log R at each knot, without drift or depletion."""
+    base = p["r0"] * (1 - p["initial_immunity"]) * starting_level(spec, setup, p, per_country)
+    return [np.log(base * (1 - np.minimum(p["npi_scale"] * per_country(own), CAP))) / 2 for own in effect]
+
+
+def find_ridge(spec: Specification, setup: Setup, hierarchy: Hierarchy, mode: np.ndarray) -> Ridge:
+    dates, knots = spec.period.dates(), knot_dates(spec, "transmission")[1:]
+    daily = strongest_effect(spec, setup.calendar)[:, -len(dates) :]
+    # A measure takes hold over the response delay, so on average half of that late.
+    distance = (dates.to_numpy() - knots.to_numpy()[:, None]) / np.timedelta64(1, "D")
+    near = np.maximum(1 - np.abs(distance + (setup.structure.response_delay_days - 1) / 2) / 7, 1e-9)
+    effect = near @ daily.T / near.sum(axis=1, keepdims=True)
+    steps = mode[:, [index for index, (name, _) in enumerate(hierarchy.keys) if name == "transmission_step"]].T
+    drift = np.cumsum(steps * step_scales(spec, setup, "transmission"), axis=0)
+
+    def growth(moved: Key | None, drift: np.ndarray) -> np.ndarray:
+        p = parameter_values(
+            spec, lambda key: mode[:, hierarchy.keys.index(key)] + _DIFFERENCE * (key == moved), np.array
+        )
+        root = np.exp(np.reshape(_undrifted(spec, setup, effect, p, np.array), drift.shape) + step_size(p) * drift / 2)
+        return (root - _BEND / root - 1) / step_size(p)
+
+    at_mode = growth(None, drift)
+    traded = [key for key in hierarchy.keys if key[0] in _TRADED and key[1] == "value"]
+    slopes = {key: (growth(key, drift) - at_mode) / _DIFFERENCE for key in traded}
+    by_drift = (growth(None, drift + _DIFFERENCE) - at_mode) / _DIFFERENCE
+    offset = by_drift * drift + sum(slopes[key] * mode[:, hierarchy.keys.index(key)] for key in traded)
+    return Ridge(effect, at_mode - offset, slopes, by_drift)
+
+
+def actual_steps(
+    spec: Specification,
+    setup: Setup,
+    ridge: Ridge,
+    p: Mapping[str, Value],
+    coordinate: Callable[[Key], Value],
+    per_country: PerCountry,
+) -> tuple[list[Value], Value]:
+    """The steps in transmission that the sampler's stand for, and the log Jacobian up to a constant."""
+    size, steps = step_size(p), []
+    sampled_drift = drift = log_jacobian = 0.0
+    scales = step_scales(spec, setup, "transmission")
+    for knot, undrifted in enumerate(_undrifted(spec, setup, ridge.effect, p, per_country)):
+        sampled, scale = coordinate(("transmission_step", knot)), scales[knot]
+        active = per_country((scale > 0).astype(float))
+        sampled_drift = sampled_drift + sampled * per_country(scale)
+        growth = per_country(ridge.intercept[knot]) + per_country(ridge.by_drift[knot]) * sampled_drift
+        growth = growth + sum(per_country(slope[knot]) * coordinate(key) for key, slope in ridge.by_coordinate.items())
+        half = (1 + growth * size) / 2
+        log_radical = np.log(half * half + _BEND) / 2
+        before, drift = drift, (np.log(half + np.exp(log_radical)) - undrifted) * (2 / size) * active
+        steps.append((drift - before) * per_country(1 / np.where(scale > 0, scale, 1)) + sampled * (1 - active))
+        log_jacobian = log_jacobian - log_radical * active
+    return steps, log_jacobian
+
+
+def prior_change(
+    hierarchy: Hierarchy, steps: list[Value], coordinate: Callable[[Key], Value], per_country: PerCountry
+) -> Value:
+    """The log prior of the actual steps, less that of the sampler's, which the kernel counts."""
+
+    def shared(index: int) -> Value:
+        return coordinate(hierarchy.global_keys[index]) if index < len(hierarchy.global_keys) else 0.0
+
+    total = 0.0
+    for knot, step in enumerate(steps):
+        key: Key = "transmission_step", knot
+        column = hierarchy.country_keys.index(key)
+        centre, sampled = shared(hierarchy.centre[column]), coordinate(key)
+        precision = np.exp(-2 * (per_country(hierarchy.log_width[:, column]) + shared(hierarchy.spread[column])))
+        total = total + (sampled - step) * ((sampled + step) / 2 - centre) * precision
+    return total
