@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import ndtri
 
 from calibration.result import Fit
@@ -55,8 +54,10 @@ def predictive_coverage(fit: Fit, *, prior: bool = False) -> pd.DataFrame:
 
 
 def parameter_draws(fit: Fit, name: str, country: str, group: str = "posterior") -> np.ndarray:
-    draws: xr.DataArray = fit.groups[group][name]  # type: ignore[assignment]
-    return (draws.sel(country=country) if "country" in draws.dims else draws).to_numpy().ravel()
+    draws = fit.groups[group].variables[name]
+    return (
+        draws.isel(country=fit.inputs.countries.index(country)) if "country" in draws.dims else draws
+    ).values.ravel()
 
 
 def bounds(fit: Fit, name: str, country: str) -> tuple[float, float]:
@@ -81,10 +82,10 @@ def prior_warnings(fit: Fit) -> pd.DataFrame:
     The kind is "bound" where the posterior presses against a bound, "conflict" where it lies far out in the prior's
     tail, and "prior" where it is only the prior again. The country is "all" for a global or pooled value.
     """
-    rows = []
+    rows, posterior = [], fit.posterior
     for name, prior in fit._spec.priors.items():
         free = [code for code, is_free in zip(fit.inputs.countries, prior.free, strict=True) if is_free]
-        places = [(name, code) for code in (free if "country" in fit.posterior[name].dims else [ALL])]
+        places = [(name, code) for code in (free if "country" in posterior[name].dims else [ALL])]
         if prior.level == "pooled":
             places.insert(0, (f"{name}_pooled", ALL))
         rows += [(*place, *finding) for place in places if (finding := judge(fit, *place))]
@@ -103,7 +104,7 @@ def judge(fit: Fit, name: str, country: str) -> tuple[str, str] | None:
             distances = np.abs(prior - bound)
             # Nearness to 0, or to the only bound, is a matter of orders of magnitude rather than of the range.
             scale = upper - lower if bound and np.isfinite(upper - lower) else np.median(distances)
-            if abs(median - bound) < min(0.1 * scale, np.quantile(distances, 0.1)):
+            if abs(median - bound) < min(0.1 * scale, np.quantile(distances, 0.1 if bound else 0.01)):
                 return "bound", f"presses against its {side} bound" + ("" if name == "npi_scale" else f", {bound:g}")
     if not 0.01 <= (share := np.mean(prior < median)) <= 0.99:
         return "conflict", f"is {'higher' if share > 0.5 else 'lower'} than 99% of its prior"

@@ -163,9 +163,10 @@ def _forecast_and_save(
     seconds, beds = fitted.diagnostics["seconds"], views.beds(fitted.inputs, capacity)
     with err.status("Forecasting"), timed(seconds, "forecast"):
         result = forecasting.forecast(fitted, horizon=horizon, scenarios=scenarios)
-        run_folder.write_forecast(folder, result)
+        run_folder.write_forecast(folder, result, beds)
     run_folder.write_diagnostics(folder, fitted.diagnostics)
     closing.show_forecast(result)
+    closing.show_scenarios(result, beds)
     out.print(f"Saved the forecast in {folder}", soft_wrap=True)
     with timed(seconds, "report"):
         _report(fitted, result, folder, beds)

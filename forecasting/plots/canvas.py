@@ -42,9 +42,9 @@ def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.9
 
 def dress(ax: Axes, title: str, simulated: bool, size: float = 10) -> None:
     # Names come from users, so a $ in one is not the start of a formula.
-    ax.set_title(title, loc="left", fontsize=size, parse_math=False)
+    ax.set_title(title, loc="left", y=1, fontsize=size, parse_math=False)
     if simulated:
-        ax.set_title("simulated", loc="right", fontsize=size - 3, color=CAPACITY_COLOUR)
+        ax.set_title("simulated", loc="right", y=1, fontsize=size - 3, color=CAPACITY_COLOUR)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=size - 1.5)
     ax.set_axisbelow(True)
@@ -101,10 +101,10 @@ def ceiling(curves: list[pd.DataFrame], points: pd.Series, log: bool) -> float:
 
 def fan(ax: Axes, curve: pd.DataFrame, colour: str) -> tuple[Any, Any]:
     """The median with its 50% and 95% bands; returns a handle for a legend."""
-    dates = curve.index.to_numpy()
-    outer = ax.fill_between(dates, curve[0.025], curve[0.975], color=colour, alpha=0.18, linewidth=0)
-    ax.fill_between(dates, curve[0.25], curve[0.75], color=colour, alpha=0.28, linewidth=0)
-    return outer, ax.plot(dates, curve[0.5].to_numpy(), color=colour, linewidth=1.2)[0]
+    dates, (low, lower, median, upper, high) = curve.index.to_numpy(), curve.to_numpy().T
+    outer = ax.fill_between(dates, low, high, color=colour, alpha=0.18, linewidth=0)
+    ax.fill_between(dates, lower, upper, color=colour, alpha=0.28, linewidth=0)
+    return outer, ax.plot(dates, median, color=colour, linewidth=1.2)[0]
 
 
 def data_marks(ax: Axes, rows: pd.DataFrame) -> Any:

@@ -42,8 +42,8 @@ def draw_series(
 ) -> dict[str, Any]:
     """Data, fit, forecast and capacity; returns the legend's entries."""
     fitted, ahead = (views.bands(own[name].sel(series=series)) for name in ("fitted", "reported"))
-    entries = {
-        "Data": canvas.data_marks(ax, rows),
+    entries = {"Data": canvas.data_marks(ax, rows)} if len(rows) else {}
+    entries |= {
         "Fitted mean, 50% and 95%": canvas.fan(ax, fitted, FIT_COLOUR),
         f"{forecast_label(own)}, 50% and 95%": canvas.fan(ax, ahead, colour),
     }
@@ -164,7 +164,10 @@ def _draw_burden(ax: Axes, own: xr.Dataset, series: str, colour: str) -> str:
     low, median, high = own["burden"].sel(series=series, band=[0.025, 0.5, 0.975]).transpose("band", ...).to_numpy()
     ax.barh(AGE_GROUPS, median, xerr=[median - low, high - median], color=colour, alpha=0.6, error_kw={"lw": 0.9})
     ax.xaxis.set_major_formatter(FuncFormatter(canvas.short_number))
-    ax.set_xlim(left=0)
+    right = 1.05 * max(min(high.max(), 3 * median.max()), 1e-3)  # a long upper tail would flatten the bars
+    for place in np.flatnonzero(high > right):
+        ax.plot(right, place, "k>", markersize=4, clip_on=False)
+    ax.set_xlim(0, right)
     span = f"{'peak' if series in OCCUPANCIES else 'total'} in {own.sizes['date']} days"
     borrowed = f"\n{BORROWED}" * bool(own["borrowed"].sel(series=series))
     ax.set_xlabel(f"Mechanistic model's {span}, median and 95%{borrowed}", fontsize=8.5)
@@ -248,7 +251,8 @@ def plot_scenarios(
         curve = views.bands(forecast["reported"].sel(scenario=name, country=code, series=series))
         colour, top = views.scenario_colour(index), max(top, curve[0.75].max())
         band = ax.fill_between(dates, curve[0.25], curve[0.75], color=colour, alpha=0.18, linewidth=0)
-        entries[views.scenario_label(name)] = band, ax.plot(curve[0.5], color=colour, linewidth=1.4)[0]
+        (line,) = ax.plot(curve[0.5], color=colour, linewidth=1.4, zorder=2 if index else 2.5)  # status quo on top
+        entries[views.scenario_label(name)] = band, line
     ax.axvline(fit.inputs.until + DAY / 2, **canvas.GUIDE)  # type: ignore[arg-type]
     entries |= finish_counts(ax, top, log, _beds(fit, capacity, code, series))
     borrowed = f"; {BORROWED}" * bool(own["borrowed"].sel(series=series))

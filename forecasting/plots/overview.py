@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from calibration.diagnostics import verdict
 from calibration.result import Fit
@@ -19,7 +20,7 @@ from forecasting.plots import canvas, views
 from forecasting.plots.country import draw_series, select, series_title
 
 _PANEL = 2.5, 1.55  # inches, margins included
-_LONGEST_NAME = 24
+_LONGEST_NAME, _FEW_COUNTRIES = 20, 12
 
 
 def _lay_out(figure: Figure, countries: int, series: int) -> np.ndarray:
@@ -36,6 +37,9 @@ def _lay_out(figure: Figure, countries: int, series: int) -> np.ndarray:
         row, column = divmod(number, columns)
         left, bottom = column * across + 0.47, height - head - (row + 1) * down + 0.27
         axes.append(figure.add_axes((left / width, bottom / height, (across - 0.6) / width, (down - 0.55) / height)))
+    for ax in axes:  # or matplotlib measures every tick to place labels that are empty
+        ax.xaxis.set_label_coords(0.5, -0.25)
+        ax.yaxis.set_label_coords(-0.2, 0.5)
     return np.array(axes)
 
 
@@ -51,13 +55,18 @@ def _draw(
     codes, beds = [str(code) for code in forecast["country"].to_numpy()], views.beds(fit.inputs, capacity)
     first, last = min(views.first_day(fit, code) for code in codes), forecast.indexes["date"][-1]
     entries: dict[str, Any] = {}
+    # Finding date ticks is slow, so the first panel does it for all.
+    canvas.date_axis(axes[0], first, last, 5)
+    limits, ticks = axes[0].get_xlim(), axes[0].get_xticks()
+    labels = axes[0].xaxis.get_major_formatter().format_ticks(list(ticks))
     for code, row in zip(codes, axes.reshape(len(codes), -1), strict=True):
         _, part, colour = select(fit, forecast, code, None)
         data, name = views.observed(fit, code), country_name(code)
         name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         for ax, shown in zip(row, series, strict=True):
-            entries |= draw_series(ax, part, data[shown], shown, colour, log, beds.loc[code].get(shown, np.nan), 3)
-            canvas.date_axis(ax, first, last, 5)
+            entries |= draw_series(ax, part, data[shown], shown, colour, log, beds.loc[code].get(shown, np.nan), 4)
+            ax.xaxis.set(major_locator=FixedLocator(list(ticks)), major_formatter=FixedFormatter(labels))
+            ax.set_xlim(limits)
             title = name if own and len(series) == 1 else f"{name}: {views.SERIES_LABELS[shown]}"
             canvas.dress(ax, title, fit.inputs.simulated and not own, 8.5)
     if not own:
@@ -70,7 +79,11 @@ def _draw(
     figure.text(left, 1 - 0.32 * inch, f"{heading}, forecast to {last:%Y-%m-%d}", size=11.5, weight="bold")
     colour = views.CAPACITY_COLOUR if fit.diagnostics["converged"] is False else "0.3"
     figure.text(
-        left, 1 - 0.56 * inch, f"{verdict(fit.diagnostics)} Each panel has its own scale.", size=9, color=colour
+        left,
+        1 - 0.56 * inch,
+        f"{verdict(fit.diagnostics)} Panels have their own scales, which a band may leave.",
+        size=9,
+        color=colour,
     )
     canvas.legend(figure, entries, loc="lower center")
 
@@ -101,9 +114,12 @@ def plot_overview(
 
 
 def write_overview(fit: Fit, forecast: xr.Dataset, path: str | os.PathLike[str], capacity: CapacityLike = None) -> None:
-    """A run's overview.png."""
-    figure = Figure()
-    axes = _lay_out(figure, forecast.sizes["country"], len(views.HEADLINES))
-    _draw(axes, fit, forecast, views.HEADLINES, False, capacity, True)
+    """A run's overview.png. Many countries leave room for two series each."""
+    figure, codes = Figure(), sorted(forecast["country"].to_numpy(), key=country_name)
+    series: Sequence[str] = views.HEADLINES
+    if len(codes) > _FEW_COUNTRIES:
+        series = "cases" if forecast["borrowed"].sel(series="deaths").all() else "deaths", "icu_occupancy"
+    axes, status_quo = _lay_out(figure, len(codes), len(series)), forecast.isel(scenario=slice(1)).sel(country=codes)
+    _draw(axes, fit, status_quo, series, False, capacity, True)
     with atomic_path(path) as scratch:
         figure.savefig(scratch, dpi=110)

@@ -44,6 +44,7 @@ def plot_predictive(
         for label, chosen, colour in (("Data", inside, "0.1"), ("Data outside the 95% interval", ~inside, _ORANGE)):
             entries[label] = ax.plot(dates[chosen], daily["observed"][chosen], "o", color=colour, markersize=3.5)[0]
         canvas.count_axis(ax, daily.to_numpy().max(), log)
+        ax.set_ylim(bottom=-0.3 if log else -0.03 * ax.get_ylim()[1])  # room for a whole dot at 0
         canvas.date_axis(ax, views.first_day(fit, code), fit.inputs.until + pd.Timedelta(days=2), 6)
         what = "occupied, one day a week" if series in OCCUPANCIES else "per day, weekly mean"
         ax.set_ylabel(what, fontsize=8.5)
@@ -87,8 +88,9 @@ def plot_residuals(fit: Fit, country: str | None = None, *, axes: Any = None) ->
     for ax, series in zip(drawn, names, strict=True):
         rows = table[table["series"] == series]
         weeks = rows.groupby((fit.inputs.until - rows["date"]).dt.days // 7)[["date", "residual"]].mean()
+        alpha = 0.4 if len(rows) > 100 else 0.85
         entries = {
-            "Observation": ax.plot(rows["date"], rows["residual"], "o", color=_BLUE, alpha=0.45, ms=3.5, mew=0)[0],
+            "Observation": ax.plot(rows["date"], rows["residual"], "o", color=_BLUE, alpha=alpha, ms=4, mew=0)[0],
             "95% should lie here": ax.axhspan(-1.96, 1.96, color="0.94", zorder=0),
         }
         if len(rows) > len(weeks):

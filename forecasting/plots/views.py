@@ -100,8 +100,9 @@ def observed(fit: Fit, country: str) -> dict[str, pd.DataFrame]:
     table = fit.inputs.table
     own = table[(table["country"] == country) & (table["age_group"] == "") & (table["date"] >= first_day(fit, country))]
     days = own["days"].where(~own["series"].isin(OCCUPANCIES), 1)
-    own = own.assign(days=days, daily=own["value"] / days).sort_values("date")
-    return {series: own.loc[own["series"] == series, ["date", "days", "value", "daily"]] for series in SERIES}
+    rows = own[["date", "value"]].assign(days=days, daily=own["value"] / days)
+    names = own["series"].to_numpy()
+    return {series: rows[names == series] for series in SERIES}
 
 
 def bands(values: xr.DataArray) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """What stands behind the results: notes on the data, parameters, warnings and settings."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from calibration.result import Fit
 from ecdc_model.names import TARGETED_MEASURES
@@ -12,6 +14,7 @@ from forecasting.checks import ALL, prior_warnings
 from forecasting.plots import views
 from forecasting.report.tables import day
 
+_FOLDERS = re.compile(r"^(?:\w:)?[^:]*[/\\](?=[^/\\:]+\.\w+: )")  # before a file's name; the page will be handed on
 _KINDS = ("bound", "conflict", "prior")
 
 
@@ -23,14 +26,16 @@ def number(value: float) -> str:
 def notes(fit: Fit, code: str) -> dict[str, list[str]]:
     """What a country ``borrowed``, and the ``changes`` to its data. The code "" has the notes on whole files."""
     table = fit.inputs.notes[fit.inputs.notes["country"] == code].drop_duplicates()
+    table = table.sort_values("date", na_position="first", kind="stable")
     earlier = (table["date"] < fit._spec.period.first_observed) & bool(fit._spec.period.window_days)
     found: dict[str, list[str]] = {"borrowed": [], "changes": []}
     for note in table[~earlier].itertuples():
         place = [views.SERIES_LABELS.get(note.series, note.series), "" if pd.isna(note.date) else day(note.date)]
         if note.kind == "borrowed":
-            found["borrowed"].append(note.message[:1].upper() + note.message[1:])
+            found["borrowed"].append(note.message[:1].upper() + note.message[1:].replace(" icu ", " ICU "))
         else:
-            found["changes"].append(": ".join(filter(None, [", ".join(filter(None, place)), note.message])))
+            parts = ", ".join(filter(None, place)), _FOLDERS.sub("", note.message)
+            found["changes"].append(": ".join(filter(None, parts)))
     if earlier.any():
         found["changes"].append(f"Notes on days before the fitted window: {earlier.sum()}; `data check` lists them")
     measures = fit.inputs.measures[fit.inputs.measures["country"] == code]
@@ -65,6 +70,25 @@ def findings(fit: Fit) -> dict[str, list[tuple[str, str, str]]]:
     return grouped
 
 
+def _in_words(value: Any, nested: bool = True) -> str:
+    if isinstance(value, dict):
+        text = ", ".join(f"{key} = {_in_words(item)}" for key, item in value.items())
+        return f"{{{text}}}" if nested else text
+    if isinstance(value, list):
+        return f"[{', '.join(map(_in_words, value))}]"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def scenario_notes(forecast: xr.Dataset) -> dict[str, list[str]]:
+    """Each scenario's ``definitions``, in the keys of its file, and the ``warnings`` that the forecast gave."""
+    defined, warned = (json.loads(forecast.attrs.get(key, "[]")) for key in ("scenarios", "scenario_warnings"))
+    shown = [scenario for scenario in defined if scenario["name"] in views.scenario_names(forecast)]
+    return {
+        "definitions": [f"{scenario.pop('name')}: {_in_words(scenario, nested=False)}" for scenario in shown],
+        "warnings": warned,
+    }
+
+
 def _span(values: list[float]) -> str:
     low, high = number(min(values)), number(max(values))
     return low if low == high else f"{low} to {high} by country"
@@ -85,7 +109,7 @@ def settings(fit: Fit) -> dict[str, Any]:
             "Method": sampling,
             "Seed": fit.seed,
             "Mixing": "homogeneous" if inputs.contacts is None else "contact matrices by age and setting",
-            "Model options": ", ".join(f"{name} = {json.dumps(value)}" for name, value in options.items()),
+            "Model options": _in_words(options, nested=False),
             "Series weights": ", ".join(f"{name} {_span(values)}" for name, values in spec.weights.items()),
         },
         "priors": [

@@ -8,7 +8,8 @@ import xarray as xr
 
 from calibration.result import Fit
 from countries.codes import country_name
-from ecdc_model.names import AGE_GROUPS, OCCUPANCIES, SERIES
+from ecdc_model.names import AGE_GROUPS, OCCUPANCIES
+from forecasting.outcomes import quantiles
 from forecasting.plots import views
 
 
@@ -22,25 +23,33 @@ def _compact(values: np.ndarray, decimals: int) -> list[Any]:
     return [[int(value) if value.is_integer() else value for value in row] for row in rounded.tolist()]
 
 
-def _fan(values: xr.DataArray, decimals: int) -> dict[str, Any]:
-    """From the day ``start`` on, the five bands' values."""
-    bands = views.bands(values)
-    return {"start": _days(bands.index[0]) if len(bands) else 0, "bands": _compact(bands.to_numpy().T, decimals)}
+def _fans(values: xr.DataArray, decimals: int) -> Any:
+    """For each curve, in lists nested as its dimensions: the five bands' values from the day ``start`` on."""
+    days, array = np.array(_days(values[values.dims[-2]])), values.to_numpy()
+
+    def nest(bands: np.ndarray) -> Any:
+        if bands.ndim > 2:
+            return list(map(nest, bands))
+        known = ~np.isnan(bands).any(axis=1)
+        return {"start": int(days[known.argmax()]), "bands": _compact(bands[known].T, decimals)}
+
+    return nest(quantiles(array) if "draw" in values.dims else array.astype(float))
 
 
 def _country(fit: Fit, forecast: xr.Dataset, code: str, beds: pd.Series) -> dict[str, Any]:
-    own, data = forecast.sel(country=code), views.observed(fit, code)
+    own, data = forecast.sel(country=code).transpose("series", "scenario", ...), views.observed(fit, code)
     spans = views.measure_spans(fit, code, forecast.indexes["date"][-1])
+    fitted, forecasts = (_fans(own[name], 1) for name in ("fitted", "reported"))
+    burden, borrowed = own["burden"].to_numpy().astype(float), own["borrowed"].to_numpy()
     series = {}
-    for name in SERIES:
-        part, rows = own[["fitted", "reported", "burden", "borrowed"]].sel(series=name), data[name]
-        burden = part["burden"].transpose("scenario", "band", "age_group").to_numpy().astype(float)
+    for index, name in enumerate(forecast.indexes["series"]):
+        rows = data[name]
         series[name] = {
             "data": list(zip(_days(rows["date"]), rows["days"].tolist(), rows["value"].round(2).tolist(), strict=True)),
-            "fitted": _fan(part["fitted"], 1),
-            "forecasts": [_fan(paths, 1) for paths in part["reported"]],
-            "burden": [_compact(bands, 1) for bands in burden],
-            "borrowed": bool(part["borrowed"]),
+            "fitted": fitted[index],
+            "forecasts": forecasts[index],
+            "burden": [_compact(by_age.T, 1) for by_age in burden[index]],
+            "borrowed": bool(borrowed[index]),
             "capacity": None if pd.isna(beds.get(name)) else float(beds[name]),
         }
     return {
@@ -48,7 +57,7 @@ def _country(fit: Fit, forecast: xr.Dataset, code: str, beds: pd.Series) -> dict
         "name": country_name(code),
         "first": _days(views.first_day(fit, code)),
         "series": series,
-        "trends": {name: [_fan(curve, 3) for curve in own[name]] for name in ("reproduction_number", "contacts")},
+        "trends": {name: _fans(own[name], 3) for name in ("reproduction_number", "contacts")},
         "measures": [
             {"name": name, "start": _days(start), "end": _days(end), "partial": bool(partial)}
             for name, start, end, partial in spans.itertuples(index=False)

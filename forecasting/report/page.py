@@ -80,6 +80,7 @@ def write_report(
         validated=VALIDATED_HORIZON,
         countries=countries,
         scenarios=scenarios,
+        scenario_notes=background.scenario_notes(forecast),
         last_data=_last_data(fit),
         notes={code: background.notes(fit, code) for code in ("", *codes)},
         estimates=background.estimates(fit, codes),

@@ -60,7 +60,7 @@ def _signed(value: float) -> str:
 def _chance(series: str, figures: Any, borrowed: bool) -> Cell:
     probability, date = float(figures["probability"]), figures["date"]
     if pd.isna(probability):
-        return Cell(f"{series}_exceeded", "–", ("no capacity given",))
+        return Cell(f"{series}_exceeded", "–")
     text = "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
     details, exact = [f"of {figures['capacity']:,.0f} beds"], {}
     if not pd.isna(date):
@@ -95,8 +95,8 @@ def result_tables(forecast: xr.Dataset, beds: pd.DataFrame) -> tuple[Table, Tabl
 
     def comparison(code: str, scenario: str, series: str) -> Cell:
         figures = compared[scenario, code, series]
-        change = [_signed(figures[f"difference{end}"]) for end in ("", "_lower", "_upper")]
-        more = () if scenario == scenarios[0] else ("Δ {} ({} to {})".format(*change),)
+        median, lower, upper = (_signed(figures[f"difference{end}"]) for end in ("", "_lower", "_upper"))
+        more = () if scenario == scenarios[0] else (f"Δ {median}", f"{lower} to {upper}")
         return _interval(series, figures, borrowed[code, series], *more)
 
     now = "R(t)", f"on {day(pd.Timestamp(forecast.attrs['until']))}"

@@ -30,7 +30,7 @@ const fanDays = (fan, first, last) =>
   range(Math.max(first, fan.start), Math.min(last, fan.start + fan.bands[MEDIAN].length - 1));
 const fanValue = (fan, band, day) => fan.bands[band][day - fan.start];
 
-function linearScale(top, whole) {
+function linearScale(top, whole = false) {
   const power = 10 ** Math.floor(Math.log10(top / 4));
   const step = Math.max([1, 2, 5, 10].find((size) => size * power >= top / 5) * power, whole ? 1 : 0);
   return { share: (value) => value / top, ticks: range(0, Math.floor(top / step)).map((index) => index * step) };
@@ -167,8 +167,8 @@ function ageChart(parent, chart) {
   const [left, step] = [40, 14];
   const bottom = 4 + step * ages.length;
   const [svg, width] = newChart(parent, chart, bottom + 20);
-  const scale = linearScale(1.03 * Math.max(1, ...bands[HIGH]), false);
-  const x = (value) => left + scale.share(value) * (width - left - 14);
+  const scale = linearScale(1.03 * Math.max(1, Math.min(Math.max(...bands[HIGH]), 3 * Math.max(...bands[MEDIAN]))));
+  const x = (value) => left + Math.min(scale.share(value), 1) * (width - left - 14);
   if (chart.borrowed) add(svg, "rect", { x: left, y: 4, width: width - left - 6, height: bottom - 4, fill: BORROWED });
   for (const value of scale.ticks) {
     add(svg, "path", { d: `M${x(value)},4V${bottom}`, stroke: GRID });
@@ -179,6 +179,7 @@ function ageChart(parent, chart) {
     add(svg, "text", { x: left - 5, y: y + 4, "text-anchor": "end" }, age);
     add(svg, "path", { d: `M${left},${y}H${x(bands[MEDIAN][index])}`, stroke: colour, "stroke-width": 10, opacity: 0.6 });
     add(svg, "path", { d: `M${x(bands[LOW][index])},${y}H${x(bands[HIGH][index])}`, stroke: INK });
+    if (scale.share(bands[HIGH][index]) > 1) add(svg, "path", { d: `M${x(Infinity)},${y - 3}l6,3l-6,3z`, fill: INK });
   });
   onHover(svg, (point) => {
     const index = Math.max(0, Math.min(ages.length - 1, Math.floor((bottom - point.y) / step)));

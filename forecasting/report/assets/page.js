@@ -27,10 +27,10 @@ function describeFan(label, fan, day, format, brief = false) {
   return [`${label}: ${median} (${brief ? "" : `50%: ${lower}–${upper}; `}95%: ${low}–${high})`];
 }
 
-// The chosen scenario has its bands; the others are lines over it.
+// The chosen scenario has its bands; the others are lines under it.
 function scenarioFans(fans, chosen, from) {
   const all = fans.map((fan, index) => ({ fan, from, colour: report.scenarios[index].colour, lineOnly: index !== chosen }));
-  return [all[chosen], ...all.filter((item) => item.lineOnly)];
+  return [...all.filter((item) => item.lineOnly), all[chosen]];
 }
 
 function describeScenarios(fans, day, format) {
@@ -127,6 +127,9 @@ function draw() {
   hideTooltip();
   for (const holder of document.querySelectorAll(".charts, .legend")) holder.replaceChildren();
   for (const notes of document.querySelectorAll(".notes")) notes.hidden = notes.dataset.country !== country.code;
+  for (const row of document.querySelectorAll("#scenarios tbody tr")) {
+    row.hidden = !byId("all-countries").checked && row.dataset.country !== country.code;
+  }
   byId("country-name").textContent = country.name;
   drawLegends(country, bars, chosen);
   drawSeries(country, shared, chosen);
@@ -146,7 +149,7 @@ for (const link of document.querySelectorAll(".results tbody a")) {
     draw();
   });
 }
-document.querySelector(".controls").addEventListener("change", draw);
+byId("country").addEventListener("change", draw);
 addEventListener("scroll", hideTooltip, { passive: true });
 
 // A phone's address bar changes the height alone, which needs no new drawing.
