@@ -80,7 +80,7 @@ DRIFTS = tuple(f"{factor}_drift" for factor in FACTORS)
 _STATISTICS = {
     **dict.fromkeys(NOISES, Entry(0.25, 0.01, math.inf, "global", 0.5, 0.3)),
     **dict.fromkeys(DRIFTS, Entry(0.0, 0, math.inf, "global", 0.4, mean=0.05)),
-    **{f"{factor}_level": Entry(1.0, 0, math.inf, "pooled", 0.7) for factor in FACTORS[1:]},
+    **{f"{factor}_level": Entry(1.0, 0, math.inf, "pooled", 0.7) for factor in (*FACTORS[1:], "severity")},
     "initial_reproduction": Entry(1.0, 0, 4, "country", 0.3),
 }
 

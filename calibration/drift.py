@@ -101,6 +101,8 @@ def knot_values(
     for factor in FACTORS:
         spreads = factor == "transmission"
         path = [starting_level(spec, setup, p, per_country) if spreads else p[f"{factor}_level"]]
+        if factor not in ("transmission", "detection"):
+            path[0] = path[0] * p["severity_level"]
         for scale, step in zip(step_scales(spec, setup, factor), steps.get(factor, ()), strict=True):
             path.append(path[-1] * np.exp(step * per_country(scale) * (step_size(p) if spreads else 1.0)))
         paths.append(path)
