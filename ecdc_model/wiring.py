@@ -13,7 +13,8 @@ from ecdc_model.kernels.many import Generation
 from ecdc_model.kernels.response import GENERAL, Response
 from ecdc_model.kernels.step import Step
 from ecdc_model.names import AGE_GROUPS, MEASURES, SERIES
-from ecdc_model.tracing import Recorder, Value, is_constant
+from ecdc_model.sums import linear_sums
+from ecdc_model.tracing import Recorder, Symbol, Value, is_constant
 
 Slot = tuple[str, int]  # a name, and an age group or layer
 _FOR_ALL_AGES = ("importing", "isolating", "waning")
@@ -140,10 +141,11 @@ def _step(
         parts = [slots[term.target] + term.tomorrow * len(slots), slots[term.source], recorder.row(term.coefficient)]
         return [*parts, slots[term.driver]] if term.driver else parts
 
+    varying = {recorder.row(term.coefficient) for term in terms if isinstance(term.coefficient, Symbol)}
     step = Step(
         len(slots),
         _table(([slots[slot], recorder.row(value)] for slot, value in initial.items()), 2),
-        _table((entry(term) for term in terms if not term.driver), 3),
+        linear_sums([entry(term) for term in terms if not term.driver], len(slots), varying),
         _table((entry(term) for term in terms if term.driver and term.target[0] == "hazard"), 4),
         _table(([slots[slot] for slot in group] for group in infection), 3),
         _table(([slots[slot] for slot in group] for group in vaccination), 5),

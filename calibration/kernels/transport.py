@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecdc_model.kernels.compiling import kernel
-from ecdc_model.kernels.lanes import Lanes, broadcast, empty, lane_sum
+from ecdc_model.kernels.lanes import Lanes, broadcast, empty, lane_sum, onward
 from ecdc_model.kernels.records import Index1, Lanes2, Lanes3, Real1, Real2
 from ecdc_model.kernels.special import exp, log, sqrt
 
@@ -33,19 +33,21 @@ class Transport(NamedTuple):
 class Conditional(NamedTuple):
     precision: Lanes  # of the prior
     root: Lanes  # Cholesky factor, stored as the curvature is, with the inverse of its diagonal
-    solved: Lanes
-    d_root: Lanes
+    normal: Lanes  # the standard normal vector that was moved
+    mean: Lanes
+    d_pull: Lanes
+    column: Lanes  # of the root's inverse
 
 
 @kernel
 def conditional(size: int) -> Conditional:
-    triangle = size * (size + 1) // 2
-    return Conditional(empty((size,)), empty((triangle,)), empty((size,)), empty((triangle,)))
+    vectors = empty((5, size))
+    return Conditional(vectors[0], empty((size * (size + 1) // 2,)), vectors[1], vectors[2], vectors[3], vectors[4])
 
 
 @kernel
 def _row(triangle: Lanes, index: int) -> Lanes:
-    return triangle[index * (index + 1) // 2 :]
+    return onward(triangle, index * (index + 1) // 2)
 
 
 @kernel
@@ -109,15 +111,35 @@ def move_countries(table: Transport, block: int, g: np.ndarray, x: Lanes, work: 
         pull = table.pull[block, i] + work.precision[i] * g[table.centre[i]]
         for j in range(len(table.coupled)):
             pull -= table.coupling[block, i, j] * g[table.coupled[j]]
-        work.solved[i] = pull
-    _solve(work.root, work.solved)
-    for i in range(len(x)):
-        x[i] += work.solved[i]
+        work.mean[i], work.normal[i] = pull, x[i]
+    _solve(work.root, work.mean)
+    _solve_transposed(work.root, work.mean)
     _solve_transposed(work.root, x)
     for i in range(len(x)):
+        x[i] += work.mean[i]
         gap = x[i] - g[table.centre[i]]
         total -= 0.5 * work.precision[i] * gap * gap
     return lane_sum(total)
+
+
+@kernel
+def _through_root(work: Conditional, d_normal: Lanes, k: int) -> Lanes:
+    """The slope in the prior's k-th precision, by way of the Cholesky factor L alone.
+
+    With w the k-th column of L's inverse, dL = L Φ(w wᵀ), where Φ keeps the lower triangle and halves the diagonal.
+    So the log Jacobian changes by -wᵀw / 2, and the density by -normalᵀ Φ(w wᵀ) d_normal, which is one running sum.
+    """
+    column, slope, running = work.column, broadcast(0.0), broadcast(0.0)
+    for i in range(len(column) - k):
+        row = onward(_row(work.root, k + i), k)
+        rest = broadcast(0.0 if i else 1.0)
+        for j in range(i):
+            rest -= row[j] * column[j]
+        column[i] = w = rest * row[i]
+        half = 0.5 * w * d_normal[k + i]
+        slope -= w * (0.5 * w + work.normal[k + i] * (running + half))
+        running += 2.0 * half
+    return slope
 
 
 @kernel
@@ -125,34 +147,19 @@ def countries_gradient(
     table: Transport, block: int, g: np.ndarray, x: Lanes, work: Conditional, d_x: Lanes, d_g: Lanes
 ) -> None:
     """Turn the likelihood's ``d_x`` into the gradient in the standard normal, and add to ``d_g``."""
-    size = len(x)
-    for i in range(size):
+    d_pull = work.d_pull
+    for i in range(len(x)):
         d_x[i] -= work.precision[i] * (x[i] - g[table.centre[i]])
     _solve(work.root, d_x)
-    d_pull = empty((size,))
-    for i in range(size):
+    for i in range(len(x)):
         d_pull[i] = d_x[i]
     _solve_transposed(work.root, d_pull)
-    for i in range(size):
-        d_row = _row(work.d_root, i)
-        for j in range(i + 1):
-            d_row[j] = 0.0 - x[i] * d_x[j] - d_pull[i] * work.solved[j]
-        d_row[i] -= _row(work.root, i)[i]
-    for i in range(size - 1, -1, -1):
-        row, d_row = _row(work.root, i), _row(work.d_root, i)
-        d_diagonal = d_row[i] * row[i]
-        for j in range(i):
-            d_row[j] -= d_diagonal * row[j]
-        for j in range(i - 1, -1, -1):
-            other, d_other = _row(work.root, j), _row(work.d_root, j)
-            d_rest = d_row[j] * other[j]
-            d_other[j] -= d_rest * row[j]
-            for k in range(j):
-                d_row[k] -= d_rest * other[k]
-                d_other[k] -= d_rest * row[k]
+    for i in range(len(x)):
         centre = g[table.centre[i]]
         gap = x[i] - centre
         d_g[table.centre[i]] += work.precision[i] * (gap + d_pull[i])
-        d_g[table.spread[i]] += work.precision[i] * (gap * gap - d_diagonal - 2.0 * d_pull[i] * centre) - 1.0
+        if table.spread[i] < len(table.global_mode):
+            d_precision = _through_root(work, d_x, i) + d_pull[i] * (centre - work.mean[i]) - 0.5 * gap * gap
+            d_g[table.spread[i]] -= 2.0 * work.precision[i] * d_precision + 1.0
         for j in range(len(table.coupled)):
             d_g[table.coupled[j]] -= table.coupling[block, i, j] * d_pull[i]

@@ -8,6 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
+
+# Numba's annotations leave out some options, and do not describe how a kernel calls an intrinsic.
+_njit: Any = numba.njit
+intrinsic: Any = numba.extending.intrinsic
 
 
 @cache
@@ -18,7 +23,7 @@ def _digest(folder: Path) -> str:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 def _cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:

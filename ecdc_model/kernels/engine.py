@@ -50,7 +50,7 @@ def workspace(engine: Engine, timeline: Timeline) -> Workspace:
         empty((timeline.calendar.shape[1], GENERAL - 1 + engine.layers)),
         empty((days, engine.layers)),
         empty((days, given + engine.layers)),
-        empty(((days + 1) * engine.step.slots,)),
+        empty(((days + 2) * engine.step.slots,)),
         empty((days, len(engine.step.outputs))),
     )
 

@@ -12,10 +12,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numba.np.arrayobj import populate_array
 
-from ecdc_model.kernels.compiling import kernel
+from ecdc_model.kernels.compiling import intrinsic, kernel
 
 WIDTH = 16
 _CACHE_LINE = 64
@@ -77,10 +77,10 @@ def _define(operators: list[Any], emit: Callable[..., Any], result: Any = LANES)
         overload(symbol)(lambda x, y: (lambda x, y: instruction(x, y)) if LANES in (x, y) else None)
 
 
-_FUSE = ("contract",)  # allows fused multiply-add, and no other liberty
-_define([operator.add, operator.iadd], lambda builder, x, y: builder.fadd(x, y, flags=_FUSE))
-_define([operator.sub, operator.isub], lambda builder, x, y: builder.fsub(x, y, flags=_FUSE))
-_define([operator.mul, operator.imul], lambda builder, x, y: builder.fmul(x, y, flags=_FUSE))
+FUSE = ("contract",)  # allows fused multiply-add, and no other liberty
+_define([operator.add, operator.iadd], lambda builder, x, y: builder.fadd(x, y, flags=FUSE))
+_define([operator.sub, operator.isub], lambda builder, x, y: builder.fsub(x, y, flags=FUSE))
+_define([operator.mul, operator.imul], lambda builder, x, y: builder.fmul(x, y, flags=FUSE))
 _define([operator.truediv], lambda builder, x, y: builder.fdiv(x, y))
 _define([operator.lt], lambda builder, x, y: builder.fcmp_ordered("<", x, y), MASK)
 _define([operator.gt], lambda builder, x, y: builder.fcmp_ordered(">", x, y), MASK)
@@ -132,6 +132,19 @@ def reinterpret(_: Any, array: Any) -> Any:
         return view
 
     return (result(array), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def onward(_: Any, array: Any, start: Any) -> Any:
+    """``array[start:]`` for the inner loops: it checks no bounds, and the caller keeps ``array`` alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        source = context.make_array(array)(context, builder, values[0])
+        skipped = context.cast(builder, values[1], start, types.intp)
+        length = builder.sub(source.nitems, skipped)
+        return make_array(context, builder, array, builder.gep(source.data, [skipped]), [length])
+
+    return array(array, start), generate
 
 
 @kernel

@@ -10,9 +10,9 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
+from ecdc_model.kernels.compiling import intrinsic
 from ecdc_model.kernels.lanes import LANES, WIDTH, array_type, make_array
 
 # Field types. Indices are unsigned, which spares every look-up the test for a negative index.
@@ -36,9 +36,13 @@ def _numba_type(annotation: Any) -> Any:
     return types.BaseTuple.from_types([_numba_type(field) for field in annotation.__annotations__.values()], annotation)
 
 
+def _fields(kind: Any) -> list[Any]:
+    return list(kind)
+
+
 def _leaves(value: Any, kind: Any) -> Iterator[tuple[Any, Any]]:
     if isinstance(kind, types.BaseTuple):
-        for pair in zip(value, kind, strict=True):
+        for pair in zip(value, _fields(kind), strict=True):
             yield from _leaves(*pair)
     else:
         yield value, kind
@@ -60,7 +64,8 @@ def pack(record: tuple[Any, ...]) -> np.ndarray:
         entry[: 1 + kind.ndim] = start, *array.shape[: kind.ndim]
         contents.append((start, array.reshape(-1).view(np.uint8)))
         end = start - (-array.nbytes // 8)
-    buffer = np.zeros(end + 1, np.int64)
+    memory = np.zeros(end + _ALIGNMENT, np.int64)
+    buffer = memory[-memory.ctypes.data // 8 % _ALIGNMENT :][: end + 1]  # starts on a cache line
     buffer[: header.size] = header.ravel()
     for start, content in contents:
         buffer[start:].view(np.uint8)[: len(content)] = content
@@ -78,7 +83,7 @@ def unpack(_: Any, record: Any, buffer: Any) -> Any:
 
         def build(kind: Any) -> Any:
             if isinstance(kind, types.BaseTuple):
-                return context.make_tuple(builder, kind, [build(field) for field in kind])
+                return context.make_tuple(builder, kind, [build(field) for field in _fields(kind)])
             position = next(fields)
             first, *shape = (builder.load(cgutils.gep(builder, words, position + step)) for step in range(_ENTRY))
             if kind == types.int64:

@@ -80,6 +80,8 @@ def respond_gradient(
     days, measures = effect.shape
     lead = days - len(d_ramp)
     d_mean, d_effect = zeros((d_ramp.shape[1],)), zeros((measures,))
+    partial_share, retention = values[rule.partial_share], values[rule.retention]
+    d_partial_share, d_retention = broadcast(0.0), broadcast(0.0)
     for day in range(days - 1, -1, -1):
         for layer in range(len(d_mean)):
             if day >= lead:
@@ -94,25 +96,29 @@ def respond_gradient(
                 unclaimed = where(effect[day, measure] == strongest, 0.0, unclaimed)
             else:
                 d_today = d_effect[measure] + d_mean[measure - GENERAL + 1]
-            level, efficacy = calendar[day, measure], values[rule.efficacy[measure]]
-            strength = efficacy * _share(level, values[rule.partial_share])
+            level, row = calendar[day, measure], rule.efficacy[measure]
+            strength = values[row] * _share(level, partial_share)
             now = weakest if rule.literal and measure < GENERAL else minimum(strength, CAP)
             d_lingering = where(effect[day, measure] > now, d_today, 0.0)
-            d_effect[measure] = d_lingering * values[rule.retention]
+            d_effect[measure] = d_lingering * retention
             if day:
-                d_values[rule.retention] += d_lingering * effect[day - 1, measure]
+                d_retention += d_lingering * effect[day - 1, measure]
             if rule.literal and measure < GENERAL:
                 d_weakest += d_today - d_lingering
             else:
-                _credit(rule, values, measure, level, where(strength > CAP, 0.0, d_today - d_lingering), d_values)
+                d_strength = where(strength > CAP, 0.0, d_today - d_lingering)
+                d_partial_share += _credit(values, row, level, partial_share, d_strength, d_values)
         for measure in range(GENERAL if rule.literal else 0):
-            level = calendar[day, measure]
-            chosen = values[rule.efficacy[measure]] * _share(level, values[rule.partial_share]) == weakest
-            _credit(rule, values, measure, level, where(chosen, d_weakest, 0.0), d_values)
+            level, row = calendar[day, measure], rule.efficacy[measure]
+            chosen = values[row] * _share(level, partial_share) == weakest
+            d_partial_share += _credit(values, row, level, partial_share, where(chosen, d_weakest, 0.0), d_values)
             d_weakest = where(chosen, 0.0, d_weakest)
+    d_values[rule.partial_share] += d_partial_share
+    d_values[rule.retention] += d_retention
 
 
 @kernel
-def _credit(rule: Response, values: Lanes, measure: int, level: Lanes, d_strength: Lanes, d_values: Lanes) -> None:
-    d_values[rule.efficacy[measure]] += d_strength * _share(level, values[rule.partial_share])
-    d_values[rule.partial_share] += where(level == PARTIAL, d_strength * values[rule.efficacy[measure]], 0.0)
+def _credit(values: Lanes, row: int, level: Lanes, partial_share: Lanes, d_strength: Lanes, d_values: Lanes) -> Lanes:
+    """Add to the gradient of the efficacy in ``row``, and return that of the partial share."""
+    d_values[row] += d_strength * _share(level, partial_share)
+    return where(level == PARTIAL, d_strength * values[row], 0.0)

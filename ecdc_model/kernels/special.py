@@ -7,15 +7,11 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from ecdc_model.kernels.compiling import kernel
-from ecdc_model.kernels.lanes import VECTOR, WIDTH, Lanes, broadcast, maximum, minimum, unary, where
+from ecdc_model.kernels.lanes import FUSE, VECTOR, WIDTH, Lanes, broadcast, maximum, minimum, unary, where
 
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole number times the first is exact
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in a double's last bits
-_EXP_TERMS = tuple(1 / math.factorial(power) for power in range(13, 0, -1))
-_ATANH_TERMS = tuple(1 / power for power in range(21, 0, -2))
-_STIRLING = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-_STIRLING_SLOPE = (691 / 32760, -1 / 132, 1 / 240, -1 / 252, 1 / 120, -1 / 12)
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
 
 
@@ -41,12 +37,24 @@ def sqrt(builder: Any, x: Any) -> Any:
     return builder.call(root, [x])
 
 
-@kernel
-def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    total = broadcast(0.0)
-    for coefficient in coefficients:
-        total = total * x + coefficient
-    return total
+def _polynomial(*coefficients: float) -> Any:
+    """A polynomial from its constant term up, as straight code. Pairing terms (Estrin) shortens the chain of waits."""
+
+    def emit(builder: Any, power: Any) -> Any:
+        parts = [VECTOR([coefficient] * WIDTH) for coefficient in coefficients]
+        while len(parts) > 1:
+            raised = [builder.fmul(part, power, flags=FUSE) for part in parts[1::2]]
+            paired = [builder.fadd(low, high, flags=FUSE) for low, high in zip(parts[::2], raised, strict=False)]
+            parts, power = paired + parts[2 * len(paired) :], builder.fmul(power, power)
+        return parts[0]
+
+    return unary(emit)
+
+
+_expm1_series = _polynomial(*(1 / math.factorial(power) for power in range(1, 14)))
+_atanh_series = _polynomial(*(1 / power for power in range(1, 22, 2)))
+_stirling = _polynomial(1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+_stirling_slope = _polynomial(-1 / 12, 1 / 120, -1 / 252, 1 / 240, -1 / 132, 691 / 32760)
 
 
 @kernel
@@ -56,7 +64,7 @@ def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     rounded = bounded * (1 / math.log(2)) + _ROUNDER
     doublings = rounded - _ROUNDER
     small = bounded - doublings * _LN2_HIGH - doublings * _LN2_LOW
-    return where(x < -700.0, 0.0, _power_of_two(rounded)), small * _polynomial(_EXP_TERMS, small)
+    return where(x < -700.0, 0.0, _power_of_two(rounded)), small * _expm1_series(small)
 
 
 @kernel
@@ -76,7 +84,7 @@ def log(x: Lanes) -> Lanes:
     doublings = _exponent(x * math.sqrt(2))
     near_one = x * _power_of_two(_ROUNDER - doublings)
     ratio = (near_one - 1.0) / (near_one + 1.0)
-    result = doublings * math.log(2) + 2.0 * ratio * _polynomial(_ATANH_TERMS, ratio * ratio)
+    result = doublings * math.log(2) + 2.0 * ratio * _atanh_series(ratio * ratio)
     return where(x > 0.0, result, math.nan)
 
 
@@ -96,6 +104,6 @@ def log_gamma(x: Lanes) -> tuple[Lanes, Lanes]:
     shifted = x + _SHIFT
     inverse, log_shifted = 1.0 / shifted, log(shifted)
     square = inverse * inverse
-    value = (shifted - 0.5) * log_shifted - shifted + inverse * _polynomial(_STIRLING, square)
-    digamma = log_shifted - 0.5 * inverse + square * _polynomial(_STIRLING_SLOPE, square)
+    value = (shifted - 0.5) * log_shifted - shifted + inverse * _stirling(square)
+    digamma = log_shifted - 0.5 * inverse + square * _stirling_slope(square)
     return value + 0.5 * math.log(2 * math.pi) - log(product), digamma - slope / product
