@@ -69,7 +69,7 @@ class ParameterSection(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="allow")
 
-    __pydantic_extra__: dict[str, Number]
+    __pydantic_extra__: dict[str, Number] = Field(init=False)
     isolation_rate: NumberOrByDate = 0.0
 
 
@@ -129,7 +129,7 @@ def simulate_file(path: str | os.PathLike[str]) -> xr.Dataset:
             contact_factor=file.contact_factor,
             detection_factor=file.detection_factor,
             contacts=None if file.contacts is None else _contacts(file, folder / file.contacts, people),
-            vaccination=file.vaccination and file.vaccination.campaign(file.vaccination.doses),
+            vaccination=file.vaccination.campaign(file.vaccination.doses) if file.vaccination else None,
             variants=[section.variant() for section in file.variants],
         )
 
