@@ -109,12 +109,16 @@ def waning_rate(days: Value) -> Value:
     return days / np.maximum(days * days, 1.0)
 
 
+def _imports(source: str, p: Parameters, imported: Value) -> list[Flow]:
+    shares = {"A": p["asymptomatic_share"], "M": 1 - p["asymptomatic_share"]}
+    return [Flow(source, stage, imported * share, "importing") for stage, share in shares.items()]
+
+
 def flows(p: Parameters, risk: Risk, *, imported: Value, vaccination: bool) -> list[Flow]:
-    """Every flow within one age group. ``imported`` is the share of the susceptible who seed the epidemic."""
+    """Every flow within one age group. ``imported`` is the share of those never infected who seed the epidemic."""
     table = [
         Flow("Z", "E", 1.0, "infection"),
-        Flow("Z", "A", imported * p["asymptomatic_share"], "importing"),
-        Flow("Z", "M", imported * (1 - p["asymptomatic_share"]), "importing"),
+        *_imports("Z", p, imported),
         *(Flow("E", stage, share / p["latent_days"]) for stage, share in prognosis(p, risk).items()),
         *(Flow(stage, following, 1 / stay) for stage, (stay, following) in courses(p).items()),
         *(Flow(stage, "Q", 1.0, "isolating") for stage in MILD),
@@ -125,6 +129,7 @@ def flows(p: Parameters, risk: Risk, *, imported: Value, vaccination: bool) -> l
         unprotected = 1 - p["vaccine_severe_efficacy"]
         milder = Risk(risk.severe * unprotected, risk.critical * unprotected)
         table += [
+            *_imports("V", p, imported),
             Flow("Z", "V", 1.0, "vaccinating"),
             Flow("V", "E_V", 1 - p["vaccine_infection_efficacy"], "infection"),
             Flow("V", "Z", waning_rate(p["vaccine_immunity_days"]), "escape"),
