@@ -104,7 +104,9 @@ def judge(fit: Fit, name: str, country: str) -> tuple[str, str] | None:
             distances = np.abs(prior - bound)
             # Nearness to 0, or to the only bound, is a matter of orders of magnitude rather than of the range.
             scale = upper - lower if bound and np.isfinite(upper - lower) else np.median(distances)
-            if abs(median - bound) < min(0.1 * scale, np.quantile(distances, 0.1 if bound else 0.01)):
+            edge = min(0.1 * scale, np.quantile(distances, 0.1 if bound else 0.01))
+            # A third of the draws are in the edge, and they reach well into it rather than stop short.
+            if (np.quantile(np.abs(posterior - bound), [1 / 3, 0.025]) < [edge, edge / 3]).all():
                 return "bound", f"presses against its {side} bound" + ("" if name == "npi_scale" else f", {bound:g}")
     if not 0.01 <= (share := np.mean(prior < median)) <= 0.99:
         return "conflict", f"is {'higher' if share > 0.5 else 'lower'} than 99% of its prior"

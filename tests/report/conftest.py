@@ -1,0 +1,68 @@
+import shutil
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+from calibration import fit, load_inputs
+from countries import populations
+from countries.example import example_data
+from forecasting import forecast
+
+MARKUP = "</script><b>Ré & $\\x$ {{7*7}}"
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def region():
+    """An awkward case: one region named in markup, weekly deaths, no measures, a window, and a scenario."""
+    daily = example_data().query("country == 'IT' and series in ['cases', 'deaths']").assign(country=MARKUP, days=1)
+    deaths = daily.query("series == 'deaths'")
+    weekly = deaths.assign(value=deaths["value"].rolling(7).sum(), days=7).iloc[::-7].dropna()
+    people = populations(["IT"]).T.set_axis(["population"], axis=1).rename_axis("age_group").reset_index()
+    inputs = load_inputs(
+        pd.concat([daily.query("series == 'cases'"), weekly]),
+        population=people.assign(country=MARKUP),
+        config={"model": {"window_days": 42}},
+    )
+    fitted = fit(inputs, seed=1, method="laplace", draws=100)
+    scenarios = [{"name": f"_{MARKUP}", "contact_factor": 1.5}]
+    result = forecast(fitted, draws=100, scenarios=scenarios)
+    return SimpleNamespace(name=MARKUP, scenario=f"_{MARKUP}", fit=fitted, forecast=result, weekly=weekly)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Open a file. The test fails if the page logs anything, raises an error or asks for any other resource."""
+    page, complaints, requests, opened = browser.new_page(), [], [], set()
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+
+    def visit(path, width=1280):
+        opened.add(path.as_uri())
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(path.as_uri())
+        return page
+
+    yield visit
+    page.close()
+    assert complaints == []
+    assert set(requests) == opened
