@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.inputs import Note
-from calibration.period import DAY
+from calibration.period import CASES_SETTLE_DAYS, DAY
 from calibration.specification import Specification
 from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS, OCCUPANCIES, SERIES
@@ -27,7 +27,8 @@ def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
     rows = rows.assign(days=rows["days"].where(~rows["series"].isin(OCCUPANCIES), 1))
     notes: list[Note] = []
     if period.window_days:
-        rows = rows[(rows["date"] >= period.first_observed) & (rows["date"] - rows["days"] * DAY >= period.starts[0])]
+        settled = rows["date"] - rows["days"] * DAY >= period.starts[0] + CASES_SETTLE_DAYS * DAY
+        rows = rows[settled & ((rows["date"] >= period.first_observed) | (rows["series"] == "cases"))]
     else:
         early = rows["date"] < rows["country"].map(dict(zip(inputs.countries, period.starts, strict=True)))
         for (code, series), stray in rows[early & (rows["value"] > 0)].groupby(["country", "series"]):

@@ -11,6 +11,7 @@ from ecdc_model.names import OCCUPANCIES, SERIES
 DAY = pd.Timedelta(days=1)
 WINDOW_DAYS = 70
 BURN_IN_DAYS = 28  # the model runs this long before a window, so that its wards are filled
+CASES_SETTLE_DAYS = 7  # cases follow the model sooner, and fitting them keeps the burn-in in bounds
 LONGEST_FROM_OUTBREAK = 140
 FEW_CASES = 100
 # Rough numbers of each series to one infection a day. They only place wide priors and choose the kind of fit.
@@ -97,3 +98,15 @@ def starting_state(inputs: Inputs, period: Period) -> dict[str, list[float]]:
         infected = max(year.get("deaths", 0) / 0.01, year.get("cases", 0) / 0.5)
         immune.append(float(np.clip(infected / people, 0.02, 0.5)))
     return {"imported_cases": infectious, "initial_immunity": immune}
+
+
+def with_known_stays(inputs: Inputs, period: Period) -> dict[str, list[str]]:
+    """For each stay, the countries whose window has both admissions and occupancy, whose ratio it is."""
+    recent = inputs.table[inputs.table["date"] >= period.first_observed]
+    held = set(zip(recent["country"], recent["series"], strict=True))
+    return {
+        f"{ward}_days": [
+            code for code in inputs.countries if {(code, f"{ward}_admissions"), (code, f"{ward}_occupancy")} <= held
+        ]
+        for ward in ("hospital", "icu")
+    }

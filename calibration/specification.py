@@ -13,7 +13,7 @@ import numpy as np
 from calibration.catalogue import DRIFTS, NOISES, Entry, catalogue
 from calibration.config import Config, ModelOptions
 from calibration.inputs import Inputs, match_country
-from calibration.period import Period, choose_period, starting_state
+from calibration.period import Period, choose_period, starting_state, with_known_stays
 from calibration.priors import Calibrated, constrain, match_moments
 from countries.codes import EUROPE
 from ecdc_model.errors import InputError
@@ -92,6 +92,9 @@ def specify(inputs: Inputs) -> Specification:
         for name, means in starting_state(inputs, period).items():
             wishes[name] = _preset("window").priors[name].model_dump(exclude_none=True) | {"mean": means}
         wishes.setdefault("initial_reproduction", {})
+        for name, codes in with_known_stays(inputs, period).items():
+            if name not in config.priors:
+                wishes[name] = wishes[name] | {"countries": codes}
     if (inputs.table["age_group"] != "").any():
         wishes |= {name: {} for name in AGE_SEVERITY}
     wishes |= {f"{covariate.series}_effect": {} for covariate in config.covariates}
