@@ -16,10 +16,10 @@ from forecasting.ensemble.history import History, lag, recent_mean, recent_sum
 WEEKS_AHEAD = 6
 HALF_LIFE = 40  # weeks, of a training row's weight
 RIDGE = 2.0
-DAMPING = 0.75  # of growth, each week
+GROWTH_KEPT, DECLINE_KEPT = 0.7, 0.85  # from one week to the next: people react to a rise sooner than to a fall
 MIN_ROWS = 12
-# Student's t with 6 degrees of freedom has the tails that past errors show; here it has a mean absolute value of 1.
-ERROR_SHAPE = stdtrit(6, QUANTILES) / (3 * np.sqrt(6) / 8)
+# Student's t with 4 degrees of freedom has the tails that past errors show, and a mean absolute value of 1.
+ERROR_SHAPE = stdtrit(4, QUANTILES)
 
 # From the outcome, the rows to train on and their weights: the fitted values and each row's left-out error.
 Fitter = Callable[[int, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -60,7 +60,8 @@ def _damped_trend(history: History, ahead: int) -> np.ndarray:
     slow = recent_mean(history.growth.clip(-1, 1), 2)
     growth = np.nan_to_num(belief * history.growth.clip(-1, 1) + (1 - belief) * 0.5 * slow)
     smoothed = np.nan_to_num((1 - belief) * (np.log1p(recent_sum(history.weekly, 2) / 2) - history.level))
-    return smoothed + growth * np.sum(DAMPING ** np.arange(1, ahead + 1))
+    kept = np.where(growth > 0, GROWTH_KEPT, DECLINE_KEPT)
+    return smoothed + growth * kept * (1 - kept**ahead) / (1 - kept)
 
 
 def _quantiles(history: History, fitter: Fitter, held_out: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from forecasting.hub.weeks import DAY
 NAME = "last value"
 MIN_ERRORS = 4
 MAX_STALE = 28  # days
+MAX_ERROR = np.log(10)  # or one week without a report would put the top quantile in the billions
 MEMORY = 365  # days of past errors
 
 
@@ -23,7 +24,8 @@ def carried_forward(targets: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     for origin, of_origin in targets.groupby("forecast_date"):
         known = known_at(table, origin - DAY)
         for series, of_series in of_origin.groupby("series"):
-            levels = np.log1p(weekly_truth(known, series).loc[: origin - DAY].clip(lower=0))
+            truth = weekly_truth(known, series).loc[: origin - DAY]
+            levels = np.log1p(truth.where(truth >= 0))
             for target in of_series[of_series["country"].isin(levels.columns)].itertuples(index=False):
                 # A count is carried forward from the week of horizon 0, an occupancy from any day.
                 step = 1 if series in OCCUPANCIES else 7
@@ -43,7 +45,7 @@ def _quantiles(newest_first: np.ndarray, lead: int, step: int) -> np.ndarray:
     # A weekly reporter has errors over whole weeks only, so try the next longer leads too.
     for ahead in range(lead + known[0], lead + known[0] + 7 // step):
         errors = (newest_first[:-ahead] - newest_first[ahead:])[: MEMORY // step]
-        errors = errors[np.isfinite(errors)]
+        errors = errors[np.isfinite(errors)].clip(-MAX_ERROR, MAX_ERROR)
         if len(errors) >= MIN_ERRORS:
             return np.expm1(newest_first[known[0]] + np.quantile(np.r_[errors, -errors], QUANTILES)).clip(0)
     return np.array([])
