@@ -54,7 +54,7 @@ def legend(owner: Axes | Figure | SubFigure, entries: dict[str, Any], **options:
     """Inside axes, or under a figure."""
     if not isinstance(owner, Axes):
         options = {"loc": "outside lower center", "ncols": min(len(entries), 4)} | options
-    drawn = owner.legend(list(entries.values()), list(entries), **{"frameon": False, "fontsize": 8.5} | options)
+    drawn = owner.legend(list(entries.values()), list(entries), frameon=False, fontsize=8.5, **options)
     for text in drawn.get_texts():
         text.set_parse_math(False)
 

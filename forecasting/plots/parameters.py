@@ -71,7 +71,8 @@ def plot_prior_posterior(
         ends = np.quantile(prior, [0.005, 0.995]).tolist() + np.quantile(posterior, [0.002, 0.998]).tolist()
         log = _scale(ax, min(ends), max(ends))
         for draws, colour, bins in ((prior, "0.6", 22), (posterior, _BLUE, 26)):
-            edges = (np.geomspace if log else np.linspace)(*np.quantile(draws, [0.002, 0.998]), bins)
+            low, high = np.quantile(draws, [0.002, 0.998])
+            edges = np.geomspace(low, high, bins) if log else np.linspace(low, high, bins)
             heights = np.histogram(draws, edges)[0]
             ax.stairs(heights / heights.max(), edges, fill=True, color=colour, alpha=0.6)
         margin = 0.15 * np.ptp(ends)

@@ -59,7 +59,8 @@ def plot_predictive(
 def plot_coverage(fit: Fit, *, prior: bool = False, ax: Axes | None = None) -> Axes:
     """By series, the share of all countries' observations inside their 50% and 95% predictive intervals."""
     table, ax = predictive_coverage(fit, prior=prior), canvas.one_panel(ax)
-    places, entries = np.arange(len(table)), {}
+    places = np.arange(len(table))
+    entries: dict[str, Any] = {}
     for level, shift, alpha in ((50, -0.19, 0.85), (95, 0.19, 0.4)):
         bars = ax.barh(places + shift, 100 * table[f"coverage_{level}"], 0.36, color=_BLUE, alpha=alpha)
         ax.bar_label(bars, fmt="%.0f", fontsize=8, padding=2, bbox={"color": "white", "pad": 0.4})
