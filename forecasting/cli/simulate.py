@@ -1,5 +1,7 @@
 """``ecdc-model simulate``."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,6 +29,7 @@ def simulate(
     from countries.writing import write_csv
     from forecasting.simulation_files import named_files, simulate_file, simulation_table
 
+    atexit.register(gc.freeze)  # collecting numba's objects at exit would take a fifth of the command's time
     check_outputs([file, *named_files(file)], None, out, series)
     run = simulate_file(file)
     _show(run)
