@@ -97,6 +97,7 @@ def load_inputs(
         )
 
     known = known_at(read.table, None if until is None else last)
+    known = known[known["date"] <= last]  # covariates and doses may run on past the six series
     people = populations(source=population, options=settings.data)
     wanted = _choose(countries, list(known["country"].unique()), people)
     cleaned = clean(known[known["country"].isin(wanted)], options=settings.data)
