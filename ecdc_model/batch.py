@@ -109,7 +109,8 @@ def run_batch(
     """Run every day, and return those from ``first_day`` on. ``factors`` is (runs, day, factor), and 1 by default."""
     structure, days = setup.structure, setup.importing.shape[1]
     factors = np.ones((1, days, len(FACTORS))) if factors is None else factors
-    inputs = {**{name: parameters[name] for name in PARAMETERS}, **place_values(setup)}
+    inputs: dict[Hashable, np.ndarray] = {name: parameters[name] for name in PARAMETERS}
+    inputs |= place_values(setup)
     runs = max(len(factors), *map(np.size, inputs.values()), *map(len, setup.by_run().values()))
     table = np.empty((runs, len(inputs)))
     for column, values in enumerate(inputs.values()):

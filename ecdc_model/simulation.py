@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ from ecdc_model.vaccination import Vaccination, roll_out, step_path
 from ecdc_model.wiring import Structure
 
 MAX_DAYS = 36_500
-Changes = Mapping[DateLike, float] | pd.Series
+Changes: TypeAlias = Mapping[DateLike, float] | pd.Series
 
 
 def simulate(
@@ -94,6 +94,9 @@ def simulate(
     mixing = mix(people, matrices, values)
     structure = Structure(True, mixing.layers.shape[1], vaccination is not None, literal=npi_rule == "literal")
     setup = Setup(structure, people, mixing, levels, np.eye(1, len(dates)), isolation[None])
+    if np.any(values["initial_immunity"] * values["immunity_days"]):  # day 0 has all of the initial immunity
+        on_the_eve = -compartments.waning_rate(values["immunity_days"])[:, None] * setup.importing
+        setup = replace(setup, structure=replace(structure, waning=True), waning=on_the_eve)
     if vaccination is not None:
         setup = _vaccinate(setup, vaccination, dates, values["vaccine_immunity_days"])
     factors = np.ones((1, len(dates), len(FACTORS)))

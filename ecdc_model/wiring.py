@@ -22,7 +22,7 @@ _FOR_ALL_AGES = ("importing", "isolating", "waning")
 
 @dataclass(frozen=True)
 class Structure:
-    """What decides the shape of the tables. Unless ``by_age``, the nine groups run as their exact sum."""
+    """What decides the shape of the tables. Unless ``by_age``, the groups run as one: exact while immunity lasts."""
 
     by_age: bool = False
     layers: int = 1

@@ -75,7 +75,7 @@ def _triggered(orders: Orders, rules: Sequence[Rule], index: int, yesterday: np.
     given = np.repeat(orders.given, len(yesterday), axis=0)
     days = np.arange(given.shape[1])
     for measure in {measure for rule in rules for measure in rule.impose}:
-        over, under, watched = np.False_, np.True_, np.False_
+        over, under, watched = np.array(False), np.array(True), np.array(False)
         for rule in (rule for rule in rules if measure in rule.impose):
             beds, active = yesterday[:, :, SERIES.index(rule.series)], days >= rule.day
             over = over | (active & (beds > rule.above[index]))

@@ -1,12 +1,15 @@
 """Scenario and capacity files, the comparison, and the command."""
 
 import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+from calibration import read_config
 from ecdc_model import InputError
 from forecasting import compare_scenarios, forecast, load_forecast
 from forecasting.capacity import read_capacity
@@ -46,6 +49,14 @@ def test_a_bad_scenario_file_is_refused_by_name_and_cause(example_fit, tmp_path,
     (path := tmp_path / "plans.toml").write_text(text)
     with pytest.raises(InputError, match=f"plans.toml: .*{re.escape(message)}"):
         forecast(example_fit, draws=2, scenarios=path)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_manuals_examples_are_valid(example_fit):
+    manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text("utf-8")
+    scenarios, config = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", manual, re.DOTALL))
+    assert forecast(example_fit, draws=2, scenarios=scenarios).sizes["scenario"] == 3
+    assert len(read_config(config).covariates) == 2
 
 
 def test_a_scenario_cannot_change_a_vaccine_that_was_fitted(full_fit):

@@ -1,9 +1,11 @@
 """The optional parts in a fit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from calibration import load_fit, load_inputs
+from calibration.drivers import covariate_levels
 from calibration.problem import build_problem
 from calibration.specification import specify
 from forecasting import forecast
@@ -35,7 +37,7 @@ def problem_with(world, parts):
     return build_problem(specify(load_inputs(table, measures=world.measures, contacts=contacts, config=config)))
 
 
-@pytest.mark.parametrize("parts", [[name] for name in PARTS][:-1] + [list(PARTS)[:-1], list(PARTS)], ids="+".join)
+@pytest.mark.parametrize("parts", [*([name] for name in list(PARTS)[:-1]), list(PARTS)[:-1], list(PARTS)], ids="+".join)
 def test_the_gradient_matches_finite_differences(world, parts):
     problem, step = problem_with(world, parts), 1e-5
     z = np.random.default_rng(0).normal(0, 0.3, problem.hierarchy.size)
@@ -53,6 +55,17 @@ def test_the_gradient_matches_finite_differences(world, parts):
 
 def test_a_fit_with_every_part_finds_the_covariates_effect(full_fit):
     assert full_fit.posterior["mobility_effect"].quantile(0.05) > 0
+
+
+@pytest.mark.parametrize(("half_life", "after_ten_days"), [(0, -40), (10, -20)])
+def test_a_covariates_future_follows_its_rule_and_not_the_file(world, half_life, after_ten_days):
+    dates = pd.date_range("2020-02-01", "2020-07-01")
+    values = np.select([dates < "2020-04-01", dates <= "2020-05-10"], [0, -40], 99)
+    own = pd.DataFrame({"country": "IT", "date": dates, "series": "footfall", "age_group": "", "value": values})
+    config = {"covariates": [{"series": "footfall", "future_half_life_days": half_life}]}
+    spec = specify(load_inputs(pd.concat([world.table, own]), countries="IT", config=config))
+    levels = covariate_levels(spec, spec.inputs.config.covariates[0], spec.period.dates(10))
+    assert levels[0, -1] == pytest.approx(after_ten_days)
 
 
 def test_a_forecast_repeats_the_fit_and_its_burden_has_the_datas_ages(full_fit, world):

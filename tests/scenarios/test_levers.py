@@ -23,7 +23,6 @@ DOSES = {"doses_per_day": 1000, "per_100k": True}
 # Each with the country to look at, and whether deaths rise there.
 LEVERS = {
     "lift": ({"lift": ["stay_home_order"]}, "BE", True),
-    "lift what lingers": ({"lift": ["stay_home_order"]}, "IT", True),
     "impose": ({"impose": ["stay_home_order"]}, "AT", False),
     "more contacts": ({"contact_factor": 1.2}, "DK", True),
     "fewer contacts": ({"contact_factor": 0.8}, "DK", False),
@@ -114,6 +113,12 @@ def test_a_lifted_measure_fades_at_the_scenarios_half_life(example_fit):
         paths = run_batch(changed.setup, changed.parameters, changed.factors, trends=True)
         held_back = 1 - paths.contacts / changed.factors[:, :, 0]
         np.testing.assert_allclose(held_back[:, first + 14 + half_life] / held_back[:, first + 14], 0.5)
+
+
+def test_lifting_a_measure_that_has_ended_hastens_its_fading(levers):
+    usual, lifted = deaths(levers["lift"][1].sel(scenario=["status_quo", "lift"]), "IT")
+    assert (lifted >= usual).all()  # in some draws it has faded already
+    assert np.median(lifted - usual) > 0
 
 
 def test_what_lingers_does_not_mask_a_lifting(example_fit):

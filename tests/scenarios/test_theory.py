@@ -97,6 +97,16 @@ def test_waning_leads_to_the_endemic_share_of_susceptibles(people):
     assert state.sel(compartment="Z")[-1].sum() / people.sum() == pytest.approx(1 / 2, rel=0.02)
 
 
+def test_immunity_starts_to_wane_on_the_first_day(people):
+    state = run(people, 2, parameters={"initial_immunity": 0.5, "immunity_days": 10, "imported_cases": 0})["state"]
+    np.testing.assert_allclose(state.sel(compartment="R").sum("age_group") / people.sum(), [0.5, 0.45, 0.405])
+
+
+def test_imported_cases_arrive_however_many_are_vaccinated(people):
+    state = run(people, 0, vaccination=Vaccination({BEFORE: 1e8}, AGE_GROUPS, uptake=1.0))["state"]
+    assert state.sel(compartment="M").sum() == pytest.approx(100)
+
+
 def test_doses_go_by_priority_and_stop_at_the_uptake(people):
     campaign = Vaccination({START: 5e5}, ["80+", "20-29"], uptake=0.8, doses_per_person=2)
     protected = run(people, parameters={"imported_cases": 0}, vaccination=campaign)["state"].sel(compartment="V")
