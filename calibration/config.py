@@ -67,8 +67,8 @@ class ModelOptions(Section):
 class SamplerOptions(Section):
     chains: PositiveInt = 4
     draws: Annotated[int, Field(ge=4)] = 1000
-    tune: PositiveInt = 400
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.85
+    tune: PositiveInt = 300
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.93
 
 
 class Covariate(Section):

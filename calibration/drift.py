@@ -75,10 +75,8 @@ def _settled(spec: Specification, setup: Setup) -> pd.DatetimeIndex:
 def step_scales(spec: Specification, setup: Setup, factor: str) -> np.ndarray:
     """By step and country: 0 before its first day, and early_drift_factor until its first response is complete."""
     begins = knot_dates(spec, factor)[:-1].to_numpy()[:, None]
-    scales = (begins >= pd.DatetimeIndex(spec.period.starts).to_numpy()).astype(float)
-    if factor != "transmission":
-        return scales
-    return scales * np.where(begins < _settled(spec, setup).to_numpy(), spec.options.early_drift_factor, 1.0)
+    started = begins >= pd.DatetimeIndex(spec.period.starts).to_numpy()
+    return started * np.where(begins < _settled(spec, setup).to_numpy(), spec.options.early_drift_factor, 1.0)
 
 
 def step_size(p: Mapping[str, Value]) -> Value:

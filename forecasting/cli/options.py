@@ -25,7 +25,7 @@ Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the s
 Method = Annotated[str, Option(metavar="nuts|laplace", help="laplace is a fast approximation, for exploring.")]
 Chains = Annotated[int | None, Option(metavar="N", help="Number of chains. Default: 4.")]
 Draws = Annotated[int | None, Option(metavar="N", help="Draws in each chain. Default: 1000.")]
-Tune = Annotated[int | None, Option(metavar="N", help="Tuning steps in each chain. Default: 400.")]
+Tune = Annotated[int | None, Option(metavar="N", help="Tuning steps in each chain. Default: 300.")]
 Horizon = Annotated[int, Option(metavar="DAYS", help="Days to forecast, up to 365.")]
 Scenarios = Annotated[Path | None, Option(metavar="FILE.toml", help="Scenarios to set beside the status quo.")]
 Capacity = Annotated[Path | None, Option(metavar="FILE", help="Hospital and ICU beds by country, as CSV or TOML.")]
