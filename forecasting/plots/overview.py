@@ -27,7 +27,7 @@ def _lay_out(figure: Figure, countries: int, series: int) -> np.ndarray:
     """A country's series stay side by side. Fixed margins, since a layout engine needs seconds for 124 panels."""
     abreast = math.ceil(math.sqrt(0.8 * countries)) if series == 1 else math.ceil(math.sqrt(countries / (3 * series)))
     columns, rows = abreast * series, math.ceil(countries / abreast)
-    width, height, head, foot = max(columns * _PANEL[0], 9), rows * _PANEL[1], 0.75, 0.45
+    width, height, head, foot = max(columns * _PANEL[0], 10), rows * _PANEL[1], 0.75, 0.45
     height = max(height, 2.4) + head + foot
     figure.set_layout_engine("none")
     figure.set_size_inches(width, height)

@@ -34,7 +34,10 @@ MEASURE_STYLES = {
     "shielding": ("Shielding", "#6b6b6b"),
 }
 FIT_COLOUR, CAPACITY_COLOUR = "#5b6673", "#b3261e"
-SCENARIO_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
+SCENARIO_COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),  # Okabe and Ito's
+    *("#7B3FA0", "#7A4B2A", "#9BC53D", "#E0218A"),
+)
 
 
 def unit(series: str) -> str:
