@@ -7,7 +7,7 @@ from forecasting.ensemble.options import MECHANISTIC, EnsembleOptions
 
 SHARPNESS = 4  # a member whose WIS has been 20% higher keeps about half its weight
 HALF_BELIEVED = 30  # scored forecasts
-YARDSTICK = "trend"
+YARDSTICK = "regression"  # a member with no record is taken to be as good as this one
 
 
 def member_weights(members: dict[str, Member], options: EnsembleOptions) -> dict[str, float]:
@@ -15,9 +15,9 @@ def member_weights(members: dict[str, Member], options: EnsembleOptions) -> dict
 
     The mechanistic member has no record, which would take a fit for each past week, so it keeps its prior weight.
     """
-    weights = {name: options.prior(name) for name in members}
+    weights = {name: options.prior(name) for name, member in members.items() if np.isfinite(member.quantiles).any()}
     if options.learn:
-        rivals = [name for name in members if name != MECHANISTIC and weights[name] > 0]
+        rivals = [name for name in weights if name != MECHANISTIC and weights[name] > 0]
         earned = {name: weights[name] * _skill(members[name], members.get(YARDSTICK)) for name in rivals}
         share = sum(weights[name] for name in rivals)
         weights |= {name: share * earned[name] / sum(earned.values()) * members[name].maturity for name in rivals}

@@ -129,6 +129,13 @@ def test_a_hub_file_earns_its_weight_by_its_record(waves, flat_draws, hub_file, 
     np.testing.assert_allclose(shares(learn=False), 0.3 / 1.6)
 
 
+def test_a_hub_file_with_no_record_keeps_its_prior_weight_against_the_regression(waves, flat_draws, hub_file, tmp_path):
+    hub_file(["2021-10-04"], 300).to_csv(tmp_path / "new.csv", index=False)
+    result = combine(flat_draws(UNTIL), waves, PEOPLE, until=UNTIL, options={"files": [str(tmp_path / "new.csv")]})
+    new, regression = result.weights.sel(series="deaths", country="AT", member=["new", "regression"]).values
+    assert new / regression == pytest.approx(0.3 / 0.6)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
