@@ -1,0 +1,225 @@
+"""The measurements of ``speed``. Each runs in a process of its own, and returns its figures."""
+
+import json
+import os
+import sys
+import time
+import timeit
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import calibration
+import forecasting
+from benchmarks.may2020 import HORIZON, may_inputs
+from benchmarks.peer_model import NUMPY, PeerModel
+from calibration import Inputs, diagnostics, labelling
+from calibration.fitting import available_cores
+from calibration.kernels import posterior as kernel
+from calibration.mode import find_mode
+from calibration.problem import Problem, Quadratic, Target, build_problem
+from calibration.specification import specify
+from ecdc_model.batch import run_batch
+from ecdc_model.kernels.lanes import to_blocks
+from forecasting.projection import look_ahead, project
+
+Figures = dict[str, Any]
+DRAWS, TIMES = 1000, 10
+_POINTS = "points.npy"  # non-centred draws from the Laplace approximation
+_CHECKED = 20
+
+
+def _problem(inputs: Inputs | None = None) -> Problem:
+    return build_problem(specify(inputs or may_inputs()))
+
+
+def _one_core() -> None:
+    """A chain has one core to itself."""
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+def _best(call: Callable[[], Any], rounds: int = 50, calls: int = 20) -> float:
+    """Seconds a call, in the fastest round. On one core it is processor time, which other programs disturb less."""
+    call()
+    clock = time.process_time if available_cores() == 1 else time.perf_counter
+    return min(timeit.repeat(call, timer=clock, number=calls, repeat=rounds)) / calls
+
+
+def points(scratch: str) -> Figures:
+    """Save typical points of the posterior, at which to compare the densities and from which the peer starts."""
+    problem = _problem()
+    layout, count = problem.hierarchy, len(problem.hierarchy.global_keys)
+    normal = np.random.default_rng(0).standard_normal((DRAWS, layout.size))
+    coordinates = problem.around(find_mode(problem)).coordinates(normal)
+    shared = np.pad(coordinates[:, :1, :count], ((0, 0), (0, 0), (0, 1)))
+    own = (coordinates[..., count:] - shared[..., layout.centre]) / np.exp(
+        layout.log_width + shared[..., layout.spread]
+    )
+    np.save(Path(scratch, _POINTS), np.hstack([shared[:, 0, :-1] / layout.global_width, own.reshape(DRAWS, -1)]))
+    sizes = {"countries": len(layout.free), "days": len(problem.spec.period.dates())}
+    return sizes | {"observations": len(problem.observations), "parameters": layout.size}
+
+
+def _passes(problem: Problem, point: np.ndarray) -> tuple[Callable[[], Any], Callable[[], Any]]:
+    """The model alone, without priors, likelihood or change of variables: forwards, and forwards and back."""
+    blocks = to_blocks(point).ravel()
+    seeded = np.append(blocks, np.ones(problem.moments_size))
+    return (
+        partial(kernel.compute, kernel.MOMENTS, problem.packed, blocks, problem.moments_size),
+        partial(kernel.compute, kernel.PULLBACK, problem.packed, seeded, len(blocks)),
+    )
+
+
+def gradient(scratch: str) -> Figures:
+    _one_core()
+    problem, z = _problem(), np.load(Path(scratch, _POINTS))[0]
+    quadratic = find_mode(problem)
+    target, normal = problem.around(quadratic), np.random.default_rng(0).standard_normal(len(z))
+    (forward, both_ways), peer = _passes(problem, quadratic.mode), PeerModel(problem)
+    return {
+        "density": _best(partial(target.density, normal)),
+        "forward": _best(forward),
+        "both ways": _best(both_ways),
+        "numpy": _best(partial(peer.log_density, NUMPY, z), 5, 2),
+        "numpy difference": abs(peer.log_density(NUMPY, z) - problem.density(z)[0]),
+    }
+
+
+def peer_gradient(scratch: str) -> Figures:
+    _one_core()
+    from benchmarks import peer_jax
+
+    problem, draws = _problem(), np.load(Path(scratch, _POINTS))[:_CHECKED]
+    density = peer_jax.density(PeerModel(problem))
+    pairs = [(problem.density(z), density(z)) for z in draws]
+    return {
+        "density": _best(partial(density, peer_jax.jnp.asarray(draws[0]))),
+        "difference": float(np.max([abs(ours[0] - theirs[0]) for ours, theirs in pairs])),
+        "gradient difference": float(np.max([abs(a[1] - b[1]).max() / abs(a[1]).max() for a, b in pairs])),
+    }
+
+
+def first_draw(scratch: str) -> Figures:
+    fitted = calibration.fit(may_inputs(), seed=1, chains=1, tune=1, draws=4)
+    return {"first draw at": time.time() - fitted.diagnostics["seconds"]["diagnose"]}
+
+
+def warm_up(scratch: str) -> Figures:
+    forecasting.forecast(calibration.fit(may_inputs(countries="IT"), seed=1, chains=1, tune=1, draws=4), draws=16)
+    return first_draw(scratch)
+
+
+def _peer_chains(scratch: str, problem: Problem, tune: int, draws: int, seed: int) -> Figures:
+    from benchmarks import peer_jax
+
+    typical, accept = np.load(Path(scratch, _POINTS)), problem.spec.inputs.config.sampler.target_accept
+    starts = np.random.default_rng(seed).choice(typical, available_cores(), replace=False)
+    return peer_jax.sample(PeerModel(problem), starts, typical.var(axis=0), tune, draws, accept, seed)
+
+
+def peer_first_draw(scratch: str) -> Figures:
+    return {"first draw at": _peer_chains(scratch, _problem(), 1, 1, 1)["first draw at"]}
+
+
+def peer_sample(scratch: str, tune: int, draws: int, seed: int) -> Figures:
+    problem = _problem()
+    model, result = PeerModel(problem), _peer_chains(scratch, problem, tune, draws, seed)
+    z = result.pop("z")
+    coordinates = np.empty((*z.shape[:2], len(model.hierarchy.free), len(model.hierarchy.keys)))
+    for at in np.ndindex(z.shape[:2]):
+        shared, own = model.coordinates(np, z[at])
+        coordinates[at][:, : len(shared)], coordinates[at][:, len(shared) :] = shared, own.T
+    table = diagnostics.convergence_table(labelling.named(problem, coordinates))
+    return result | {"chains": len(z), "min_ess_bulk": table["ess_bulk"].min(), "max_rhat": table["rhat"].max()}
+
+
+def _traced_bytes(call: Callable[[], Any]) -> int:
+    """The most that NumPy and the kernels allocate during the call."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def forecasts(scratch: str) -> Figures:
+    fitted = calibration.fit(may_inputs(), seed=1, method="laplace", draws=DRAWS)
+    outlook = look_ahead(fitted, HORIZON, DRAWS, seed=1)
+
+    def expect(index: int) -> Any:
+        projection = project(outlook, index)
+        return run_batch(projection.setup, projection.parameters, projection.factors, first_day=outlook.first_day)
+
+    def expect_all() -> None:
+        with ThreadPoolExecutor(available_cores()) as pool:
+            list(pool.map(expect, range(len(fitted.inputs.countries))))
+
+    whole = partial(forecasting.forecast, fitted, horizon=HORIZON)
+    peer, z = PeerModel(_problem(), HORIZON), np.load(Path(scratch, _POINTS))[0]
+    figures = {"expected": DRAWS / _best(expect_all, 3, 1), "numpy": 1 / _best(partial(peer.expect, NUMPY, z), 5, 2)}
+    figures["whole"] = DRAWS / _best(partial(whole, draws=DRAWS), 2, 1)
+    more = partial(whole, draws=TIMES * DRAWS)
+    figures["time growth"] = timeit.timeit(more, number=1) * figures["whole"] / DRAWS
+    return figures | {"memory growth": _traced_bytes(more) / _traced_bytes(partial(whole, draws=DRAWS))}
+
+
+def peer_forecasts(scratch: str) -> Figures:
+    from benchmarks import peer_jax
+
+    run = peer_jax.forward(PeerModel(_problem(), HORIZON), HORIZON, available_cores())
+    return {"expected": DRAWS / _best(partial(run, np.load(Path(scratch, _POINTS))), 3, 1)}
+
+
+def _more_locations(inputs: Inputs) -> Inputs:
+    def copies(table: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat([table.assign(country=table["country"] + str(n)) for n in range(TIMES)], ignore_index=True)
+
+    population = pd.concat([inputs.population.rename(index=lambda code, n=n: f"{code}{n}") for n in range(TIMES)])
+    return replace(inputs, table=copies(inputs.table), measures=copies(inputs.measures), population=population)
+
+
+def _more_days(inputs: Inputs) -> Inputs:
+    """The same data over and over, fitted from the outbreak."""
+    dates = specify(inputs).period.dates()
+    span, table = pd.Timedelta(days=len(dates)), inputs.table[inputs.table["date"] >= dates[0]]
+    repeated = pd.concat([table.assign(date=table["date"] + n * span) for n in range(TIMES)], ignore_index=True)
+    config = calibration.read_config({"model": {"window_days": 0}})
+    return replace(inputs, table=repeated, until=inputs.until + (TIMES - 1) * span, config=config)
+
+
+def _at_prior(problem: Problem) -> Target:
+    """A gradient costs the same whatever the approximation is, so the search for the mode can be spared."""
+    layout = problem.hierarchy
+    mode, slope = np.zeros((len(layout.free), len(layout.keys))), np.zeros(layout.free.shape)
+    return problem.around(Quadratic(mode, np.diag(layout.global_width**2), slope[..., None] * mode[:, None], slope))
+
+
+def growth(scratch: str) -> Figures:
+    _one_core()
+    inputs, figures = may_inputs(), {}
+    for name, larger in {"base": inputs, "locations": _more_locations(inputs), "days": _more_days(inputs)}.items():
+        problem = _problem(larger)
+        target, z = _at_prior(problem), np.random.default_rng(0).normal(0, 0.1, problem.hierarchy.size)
+        call = partial(target.density, z)
+        if not np.isfinite(call()[1]).all():
+            raise ArithmeticError(f"the gradient is not finite with more {name}")
+        calls, point = 20 if name == "base" else 2, target.coordinates(z)
+        figures[name] = {
+            "seconds": _best(call, calls=calls),
+            "model": _best(_passes(problem, point)[1], calls=calls),
+            "bytes": target.packed.nbytes + _traced_bytes(call),
+        }
+    return figures
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
