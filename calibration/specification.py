@@ -97,6 +97,8 @@ def specify(inputs: Inputs) -> Specification:
                 wishes[name] = wishes[name] | {"countries": codes}
     if (inputs.table["age_group"] != "").any():
         wishes |= {name: {} for name in AGE_SEVERITY}
+    if "mild_infectious_days" in wishes and ("isolation_rate" in config.priors or config.fixed.get("isolation_rate")):
+        wishes["mild_infectious_days"]["lower"] = 2.0  # leaves room to isolate up to half of the mild cases a day
     wishes |= {f"{covariate.series}_effect": {} for covariate in config.covariates}
     weights = {
         series: by_country(f"weights: {series}", config.weights.get(series), countries, preset.weights.get(series, 1.0))
