@@ -63,7 +63,10 @@ def write_forecast(folder: Path, forecast: xr.Dataset, capacity: CapacityLike = 
     with atomic_path(folder / forecast_files.FILE_NAME) as scratch:
         forecast_files.save_forecast(forecast, scratch)
         _drop_forecast(folder)
-    write_csv(forecast_files.forecast_quantiles(forecast), folder / "forecast.csv", "%.10g")
+    table = forecast_files.forecast_quantiles(forecast)
+    for name, form in (("date", "{:%Y-%m-%d}"), ("quantile", "{:g}")):  # once for each value, not for a million rows
+        table[name] = table[name].astype("category").cat.rename_categories(form.format)
+    write_csv(table, folder / "forecast.csv", "%.10g")
     summary = summarise(forecast).reset_index()
     _write_labelled(summary, forecast, folder / "summary.csv")
     if forecast.sizes["scenario"] > 1:
