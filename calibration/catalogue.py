@@ -43,7 +43,7 @@ _ENGINE = dict(
         _engine("severe_infectious_days", 14, 35, "global"),
         _engine("icu_death_days", 3, 14, "global"),
         _engine("home_death_days", 7, 14, "global"),
-        _engine("isolation_rate", 0, 0.5, "pooled", 0.03),
+        _engine("isolation_rate", 0, 0.3, "pooled", 0.03),
         _engine("seek_hospital", 0.5, 0.99, "pooled"),
         _engine("onset_to_hospital_days", 1, 14, "pooled"),
         _engine("hospital_days", 1, 14, "pooled"),

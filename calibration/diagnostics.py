@@ -50,7 +50,10 @@ def diagnose(posterior: xr.Dataset, statistics: xr.Dataset) -> dict[str, Any]:
     if not min_ess >= MIN_ESS:
         problems.append(f"too few effective draws ({min_ess:.0f}, below {MIN_ESS}): try --draws {max(2 * draws, 1000)}")
     if divergences:
-        problems.append(f"{divergences} divergent transitions: set target_accept = 0.97 under [sampler] in the config")
+        problems.append(
+            f"{divergences} divergent transitions: set target_accept = 0.995 under [sampler] in the config, "
+            "or narrow the widest priors"
+        )
     badness = np.fmax((table["rhat"] - 1) / (MAX_RHAT - 1), MIN_ESS / table["ess_bulk"])
     worst = table.loc[badness.sort_values(ascending=False, na_position="first").index[:_NAMED]]
     return {

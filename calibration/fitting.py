@@ -2,9 +2,10 @@
 
 import os
 import secrets
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from ecdc_model.errors import InputError, unknown_name
 
 METHODS = ("nuts", "laplace")
 _PRIOR_DRAWS = 500
+_CAREFUL_ACCEPT = 0.985
 
 
 def available_cores() -> int:
@@ -33,7 +35,7 @@ def available_cores() -> int:
 def timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     started = time.perf_counter()
     yield
-    seconds[stage] = round(time.perf_counter() - started, 2)
+    seconds[stage] = round(seconds.get(stage, 0) + time.perf_counter() - started, 2)
 
 
 def fit(
@@ -79,41 +81,48 @@ def fit(
 def _fit(inputs: Inputs, seed: int, method: str, cores: int, progress: bool) -> Fit:
     options, rng = inputs.config.sampler, np.random.default_rng(seed)
     seconds: dict[str, float] = {}
-    groups = {}
-    with timed(seconds, "prepare"):
+
+    def stage(name: str, message: str = "") -> AbstractContextManager[None]:
+        if progress and message:
+            print(message, file=sys.stderr, flush=True)
+        return timed(seconds, name)
+
+    with stage("prepare", "Finding the posterior's mode. The first run after an install also compiles the model."):
         problem = build_problem(specify(inputs))
         quadratic = find_mode(problem)
         target = problem.around(quadratic)
     if method == "laplace":
-        with timed(seconds, "sample"):
+        with stage("sample"):
             coordinates = laplace.draw(target, quadratic, options.draws, rng)[None]
+        groups, report = {"posterior": labelling.named(problem, coordinates)}, diagnostics.approximate(options.draws)
     else:
-        with timed(seconds, "compile"):
+        with stage("compile"):
             from calibration import nuts  # PyMC takes seconds to import
 
             nuts.compile_sampler(problem.hierarchy.size)
-        with timed(seconds, "sample"):
-            z, groups["sample_stats"] = nuts.sample(target, options, int(rng.integers(2**31)), cores, progress)
-            coordinates = target.coordinates(z)
-    with timed(seconds, "diagnose"):
-        groups |= _label(problem, coordinates, rng)
-        if method == "laplace":
-            report = diagnostics.approximate(options.draws)
-        else:
-            report = diagnostics.diagnose(groups["posterior"], groups["sample_stats"])
+        message = f"Sampling {problem.hierarchy.size} parameters in {options.chains} chains."
+        for attempt in (options, options.model_copy(update={"target_accept": _CAREFUL_ACCEPT})):
+            with stage("sample", message):
+                z, statistics = nuts.sample(target, attempt, int(rng.integers(2**31)), cores, progress)
+            with stage("diagnose"):
+                coordinates = target.coordinates(z)
+                groups = {"posterior": labelling.named(problem, coordinates), "sample_stats": statistics}
+                report = diagnostics.diagnose(groups["posterior"], statistics)
+            report["target_accept"] = attempt.target_accept
+            # Shorter steps cure divergences, and nothing else.
+            if not report["divergences"] or len(report["problems"]) > 1 or attempt.target_accept >= _CAREFUL_ACCEPT:
+                break
+            message = f"{report['divergences']} divergent transitions: sampling again with shorter steps."
+    with stage("predict"):
+        groups |= _predictions(problem, coordinates, rng)
     spec = replace(problem.spec, inputs=replace(inputs, notes=add_notes(inputs.notes, problem.notes)))
-    report |= {
-        "simulated": inputs.simulated,
-        "seed": seed,
-        "failed_countries": list(inputs.skipped),
-        "seconds": seconds,
-    }
-    return Fit(spec, xr.DataTree.from_dict(groups), report, seed)
+    report |= {"simulated": inputs.simulated, "seed": seed, "failed_countries": list(inputs.skipped)}
+    return Fit(spec, xr.DataTree.from_dict(groups), report | {"seconds": seconds}, seed)
 
 
-def _label(problem: Problem, coordinates: np.ndarray, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def _predictions(problem: Problem, coordinates: np.ndarray, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     prior = problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, coordinates.shape[1]), rng)[None]
-    groups = {"posterior": labelling.named(problem, coordinates), "observed_data": labelling.observed(problem)}
+    groups = {"observed_data": labelling.observed(problem)}
     groups["posterior_predictive"], groups["log_likelihood"] = labelling.predict(problem, coordinates, rng)
     with np.errstate(all="ignore"):
         return groups | {

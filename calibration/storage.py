@@ -46,7 +46,7 @@ def open_checked(path: Path, kind: str, newest: int) -> xr.DataTree:
             if tree.attrs["format_version"] > newest:
                 raise InputError(
                     f"{path}: saved by ecdc-model {tree.attrs['ecdc_model_version']} in format "
-                    f"{tree.attrs['format_version']}, while this version reads up to format {newest}; upgrade ecdc-model"
+                    f"{tree.attrs['format_version']}, but this version reads up to {newest}; upgrade ecdc-model"
                 )
             return tree.load()
     except OSError as error:

@@ -73,7 +73,7 @@ def _simulated() -> pd.DataFrame:
         week = (LAST_DAY - expected.index).days // 7
         for series in (name for name in SERIES if name not in _UNREPORTED.get(code, ())):
             noise = rng.gamma(_WEEKLY_NOISE**-2, _WEEKLY_NOISE**2, week.max() + 1)[week]
-            pattern = 1.0 if series in OCCUPANCIES else _WEEKDAYS[expected.index.dayofweek]
+            pattern = 1.0 if series in OCCUPANCIES else _WEEKDAYS[expected.index.day_of_week]
             counts = rng.poisson(expected[series] * noise * pattern)
             parts.append(pd.DataFrame({"country": code, "date": expected.index, "series": series, "value": counts}))
     return pd.concat(parts, ignore_index=True)

@@ -56,7 +56,7 @@ def weekday_pattern(rows: pd.DataFrame, until: pd.Timestamp) -> tuple[np.ndarray
     usable = trend > 0
     if usable.sum() < 14:
         return np.ones(7), 0.0
-    seen, trend, weekday = counts.to_numpy()[usable], trend[usable], days.dayofweek[usable]
+    seen, trend, weekday = counts.to_numpy()[usable], trend[usable], days.day_of_week[usable]
     pattern = (np.bincount(weekday, seen, 7) + _PRIOR_COUNT) / (np.bincount(weekday, trend, 7) + _PRIOR_COUNT)
     pattern /= pattern.mean()
     fitted = trend * pattern[weekday]
@@ -76,7 +76,7 @@ def draw_noise(outlook: Outlook, country: str, p: Mapping[str, np.ndarray]) -> N
             pattern, variance = weekday_pattern(rows[rows["series"] == series], outlook.spec.period.until)
             if variance:
                 daily = outlook.generator(f"daily {series}", country).gamma(1 / variance, variance, daily.shape)
-            daily *= np.roll(pattern, -dates[0].dayofweek)[:, None]
+            daily *= np.roll(pattern, -dates[0].day_of_week)[:, None]
             daily /= daily.mean(axis=1, keepdims=True)  # the week's noise is the fitted one, and no more
         multiplier[:, :, column] = (weekly * daily).reshape(7 * weeks, -1)[: len(dates)].T
     normal = outlook.generator("counts", country).standard_normal((len(dates), outlook.count, len(SERIES)))

@@ -1,0 +1,92 @@
+"""Which data a fit sees, and from which day."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from calibration import load_inputs
+from calibration.observations import weekly_observations
+from calibration.specification import specify
+from countries.example import example_data, example_measures
+from ecdc_model import InputError
+
+FIRST = pd.Timestamp("2020-03-01")
+
+
+def table(**series):
+    """Italy's series from 1 March; None is a day without a row."""
+    rows = [
+        ("IT", FIRST + pd.Timedelta(days=day), name, value)
+        for name, values in series.items()
+        for day, value in enumerate(values)
+        if value is not None
+    ]
+    return pd.DataFrame(rows, columns=["country", "date", "series", "value"])
+
+
+GROWING = [2, 3, 4, 6, 9, 14, 20, 30, 45]
+
+
+@pytest.mark.parametrize(
+    ("series", "outbreak_day"),
+    [
+        ({"cases": [1, *[0] * 11, *GROWING]}, 12),
+        ({"cases": [0, 0, 1, 0, 0, 0, 1, 1, 1]}, 2),
+        ({"cases": [*[0] * 12, *GROWING], "deaths": [0, 0, 0, 1]}, 3),
+        ({"cases": [*[0] * 12, *GROWING], "hospital_admissions": [0, 0, 0, 0, 0, 1]}, 5),
+    ],
+    ids=["three days in a row", "few cases", "an earlier death", "an earlier admission"],
+)
+def test_the_model_starts_a_week_before_the_outbreak(series, outbreak_day):
+    assert specify(load_inputs(table(**series))).period.starts == (FIRST + pd.Timedelta(days=outbreak_day - 7),)
+
+
+def test_stray_cases_are_left_out_and_recorded():
+    observations, notes = weekly_observations(specify(load_inputs(table(cases=[1, *[0] * 11, *GROWING]))))
+    assert observations["value"].sum() == sum(GROWING)
+    assert [message for *_, kind, message in notes if kind == "stray"] == [
+        "1 stray cases before the first model day are not fitted"
+    ]
+
+
+def test_a_missing_day_is_not_a_zero():
+    admissions = [5, 5, 5, None, 5, 5, 5]
+    observations, _ = weekly_observations(specify(load_inputs(table(hospital_admissions=admissions))))
+    assert observations[["days", "value"]].to_numpy().tolist() == [[3, 15], [3, 15]]
+    np.testing.assert_allclose(observations["weight"], 3 / 7)
+
+
+def test_counts_are_summed_by_week_and_the_latest_occupancy_is_kept():
+    data = table(cases=range(1, 15), icu_occupancy=range(1, 13))
+    observations = weekly_observations(specify(load_inputs(data)))[0].groupby("series")["value"].agg(list)
+    assert observations.to_dict() == {"cases": [28, 77], "icu_occupancy": [5, 12]}
+
+
+def test_a_window_is_chosen_for_a_long_epidemic_and_for_a_record_that_starts_late():
+    assert specify(load_inputs()).period.window_days == 0
+    assert specify(load_inputs(table(cases=[3] * 200))).period.window_days == 70
+    assert specify(load_inputs(table(cases=[20_000] * 30))).period.window_days == 70
+    assert specify(load_inputs(table(cases=[3] * 200), config={"preset": "ecdc-2020"})).period.window_days == 0
+
+
+def test_a_country_without_data_or_measures_is_named_and_stops_nothing():
+    measures = example_measures().query("country != 'DK'")
+    with pytest.warns(UserWarning) as caught:
+        inputs = load_inputs(example_data(), measures=measures, countries="Italy, dk,FR")
+    assert (inputs.countries, inputs.skipped) == (("IT", "DK"), ("FR",))
+    assert [str(item.message)[:11] for item in caught] == ["FR: left ou", "DK: no meas"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"countries": "IT,Narnia"}, "'Narnia' is neither"),
+        ({"countries": "FR"}, "no usable data"),
+        ({"until": "10/05/2020"}, "until must be a date"),
+        ({"until": "2019-01-01"}, "the data begins"),
+        ({"measures_as_of": "2020-06-01"}, "after the last day of data"),
+    ],
+)
+def test_bad_inputs_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        load_inputs(**arguments)

@@ -1,0 +1,83 @@
+"""Fits to the simulated example, whose parameters are known."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from calibration import fit, load_inputs
+from calibration.diagnostics import diagnose
+from countries.example import TRUTH
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    return fit(load_inputs(), seed=1)
+
+
+def test_the_default_fit_converges(sampled):
+    found = sampled.diagnostics
+    assert found["converged"] is True
+    assert (found["chains"], found["divergences"]) == (4, 0)
+    assert found["max_rhat"] <= 1.02
+    assert found["min_ess_bulk"] >= 400
+
+
+def test_intervals_cover_the_known_parameters(sampled):
+    summary = sampled.summary().join(TRUTH.T.stack().rename_axis(["parameter", "country"]).rename("truth"), how="inner")
+    assert len(summary) == TRUTH.size
+    assert summary["truth"].between(summary["lower"], summary["upper"]).mean() >= 0.9
+
+
+def test_the_data_narrows_the_priors(sampled):
+    """Covering alone is no feat: the priors would."""
+    prior = sampled.groups["prior"]
+    for name in ("hospital_days", "icu_days", "critical_factor"):
+        spreads = [group[name].sel(country="IT").std() for group in (sampled.posterior, prior)]
+        assert spreads[0] < 0.6 * spreads[1], name
+
+
+def test_a_country_without_hospital_data_borrows_the_pooled_values(sampled):
+    days, pooled = sampled.posterior["hospital_days"], float(sampled.posterior["hospital_days_pooled"].median())
+    assert float(days.sel(country="SE").median()) == pytest.approx(pooled, rel=0.1)
+    assert days.sel(country="SE").std() > 1.5 * days.sel(country="IT").std()
+    notes = sampled.inputs.notes.query("country == 'SE' and kind == 'borrowed'")
+    assert {"hospital_occupancy", "icu_occupancy"} <= set(notes["series"])
+
+
+def test_laplace_is_close_to_nuts(sampled, example_fit):
+    for name in ("r0", "npi_scale", "hospital_days", "critical_factor"):
+        exact, quick = sampled.posterior[name], example_fit.posterior[name]
+        spread = exact.std(("chain", "draw"))
+        assert (abs(quick.median(("chain", "draw")) - exact.median(("chain", "draw"))) < 0.6 * spread).all(), name
+        np.testing.assert_allclose(quick.std(("chain", "draw")), spread, rtol=0.4)
+
+
+def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(sampled):
+    first, second, other = (
+        fit(sampled.inputs, seed=seed, cores=cores, chains=2, draws=20, tune=30)
+        for seed, cores in [(5, 1), (5, 2), (6, 2)]
+    )
+    xr.testing.assert_identical(first.posterior, second.posterior)
+    assert not first.posterior.equals(other.posterior)
+
+
+def spoiled(sampled, flaw):
+    posterior, statistics = (
+        sampled.posterior.copy(deep=True),
+        sampled.groups["sample_stats"].to_dataset().copy(deep=True),
+    )
+    if flaw == "chains disagree":
+        posterior["r0"].loc[{"chain": 0, "country": "DK"}] += 1
+    elif flaw == "divergent":
+        statistics["diverging"][0, 0] = True
+    else:
+        posterior = posterior.isel({"too few effective": {"draw": slice(50)}, "3 of the 4": {"chain": slice(3)}}[flaw])
+    return diagnose(posterior[["r0", "latent_days"]], statistics)
+
+
+@pytest.mark.parametrize("flaw", ["chains disagree", "divergent", "too few effective", "3 of the 4"])
+def test_each_flaw_alone_denies_convergence(sampled, flaw):
+    found = spoiled(sampled, flaw)
+    assert found["converged"] is False
+    assert any(flaw in problem for problem in found["problems"])
+    assert flaw != "chains disagree" or found["worst"][0]["parameter"] == "r0[DK]"
