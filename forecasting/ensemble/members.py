@@ -16,7 +16,7 @@ from forecasting.hub.metrics import weighted_interval_score
 
 RECORD_WEEKS = 10
 RECORD_AHEAD = 4
-FULL_HISTORY = 26  # weeks of an epidemic, from which the statistical members get their whole weight
+FULL_HISTORY = 52  # weeks of an epidemic, from which the statistical members get their whole weight
 
 
 @dataclass(frozen=True)
