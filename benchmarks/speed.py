@@ -134,9 +134,9 @@ class Bench:
 
     def forecast(self) -> Iterator[Row]:
         ours, peer = self.task("forecasts"), self.task("peer_forecasts", env=TUNED_XLA)
-        yield Row("forecast draws per second, expected values", f"{ours['expected']:,.0f}", f"{peer['expected']:,.0f}")
+        yield Row("forecast draws per second, the daily runs", f"{ours['expected']:,.0f}", f"{peer['expected']:,.0f}")
         yield Row("the same by a plain NumPy loop", peer=f"{ours['numpy']:,.0f}")
-        yield Row("the same with noise, ages, R(t) and the ensemble", f"{ours['whole']:,.0f}")
+        yield Row("a whole forecast: drift, noise, ages, R(t), ensemble", f"{ours['whole']:,.0f}")
         for kind in ("time", "memory"):
             factor = ours[f"{kind} growth"]
             yield Row(f"forecast {kind} at ten times the draws", f"{factor:.1f}×", verdict=_at_most(factor, 12, "×"))

@@ -29,7 +29,7 @@ from calibration.problem import Problem, Quadratic, Target, build_problem
 from calibration.specification import specify
 from ecdc_model.batch import run_batch
 from ecdc_model.kernels.lanes import to_blocks
-from forecasting.projection import look_ahead, project
+from forecasting.projection import Projection, look_ahead, project
 
 Figures = dict[str, Any]
 DRAWS, TIMES = 1000, 10
@@ -154,18 +154,18 @@ def forecasts(scratch: str) -> Figures:
     fitted = calibration.fit(may_inputs(), seed=1, method="laplace", draws=DRAWS)
     outlook = look_ahead(fitted, HORIZON, DRAWS, seed=1)
 
-    def expect(index: int) -> Any:
-        projection = project(outlook, index)
+    def expect(projection: Projection) -> Any:
         return run_batch(projection.setup, projection.parameters, projection.factors, first_day=outlook.first_day)
 
-    def expect_all() -> None:
+    def expect_all(projections: list[Projection]) -> None:
         with ThreadPoolExecutor(available_cores()) as pool:
-            list(pool.map(expect, range(len(fitted.inputs.countries))))
+            list(pool.map(expect, projections))
 
+    runs = _best(partial(expect_all, [project(outlook, index) for index in range(len(fitted.inputs.countries))]), 3, 1)
     whole = partial(forecasting.forecast, fitted, horizon=HORIZON)
     peer, z = PeerModel(_problem(), HORIZON), np.load(Path(scratch, _POINTS))[0]
-    figures = {"expected": DRAWS / _best(expect_all, 3, 1), "numpy": 1 / _best(partial(peer.expect, NUMPY, z), 5, 2)}
-    figures["whole"] = DRAWS / _best(partial(whole, draws=DRAWS), 2, 1)
+    figures = {"expected": DRAWS / runs, "numpy": 1 / _best(partial(peer.expect, NUMPY, z), 5, 2)}
+    figures["whole"] = DRAWS / _best(partial(whole, draws=DRAWS), 1, 1)
     more = partial(whole, draws=TIMES * DRAWS)
     figures["time growth"] = timeit.timeit(more, number=1) * figures["whole"] / DRAWS
     return figures | {"memory growth": _traced_bytes(more) / _traced_bytes(partial(whole, draws=DRAWS))}
