@@ -4,6 +4,7 @@ Weekly sums sidestep weekday patterns, and daily occupancies are far from indepe
 """
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,8 @@ def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
 def _borrowed(table: pd.DataFrame, countries: tuple[str, ...]) -> list[Note]:
     held = set(zip(table["country"], table["series"], strict=True))
     notes: list[Note] = []
+    if unseen := [code for code in countries if code not in set(table["country"])]:
+        warnings.warn(f"{', '.join(unseen)}: no data in the fitted days, so the forecast is only a prior", stacklevel=2)
     for series in SERIES:
         lenders = any((code, series) in held for code in countries)
         source = "values pooled from other countries" if lenders else "the priors, since no country has any"

@@ -1,4 +1,4 @@
-"""Saved fits and forecasts. The files in samples/ are simulated, one pair for each format version; never remake them."""
+"""Saved fits and forecasts. samples/ has a simulated pair for each format version; never remake one."""
 
 import json
 from pathlib import Path
