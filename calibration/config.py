@@ -144,6 +144,17 @@ class Config(Section):
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
+def _with_paths_from(folder: Path, config: Config) -> Config:
+    """The files that a config names lie relative to it."""
+    if config.model.contacts:
+        model = config.model.model_copy(update={"contacts": str(folder / config.model.contacts)})
+        config = config.model_copy(update={"model": model})
+    if isinstance(files := config.ensemble.get("files"), list):
+        beside = [str((folder / name).absolute()) if isinstance(name, str) else name for name in files]
+        config = config.model_copy(update={"ensemble": config.ensemble | {"files": beside}})
+    return config
+
+
 def read_config(source: ConfigLike = None, preset: str | None = None) -> Config:
     """Read and check a config file or mapping. ``preset`` overrides the one that it names."""
     from calibration.catalogue import check_parameter_names
@@ -158,8 +169,6 @@ def read_config(source: ConfigLike = None, preset: str | None = None) -> Config:
     else:
         place = str(source)
         config = check(load_toml(source), Config, place)
-        if config.model.contacts:
-            beside = str(Path(source).parent / config.model.contacts)
-            config = config.model_copy(update={"model": config.model.model_copy(update={"contacts": beside})})
+        config = _with_paths_from(Path(source).parent, config)
     check_parameter_names(config, place)
     return config.model_copy(update={"preset": preset}) if preset else config

@@ -84,8 +84,8 @@ def parameter_values(
     for name, prior in spec.priors.items():  # npi_scale is the last
         upper = prior.upper
         if name == "npi_scale":
-            use = [list(map(per_country, measure_use(spec.inputs, spec.options, part))) for part in (False, True)]
-            upper = xp.minimum(scale_limit(p, *use, xp=xp), upper)
+            full, partial = (list(map(per_country, measure_use(spec.inputs, spec.options, x))) for x in (False, True))
+            upper = xp.minimum(scale_limit(p, full, partial, xp), upper)
         value = constrain(coordinate((name, "value")) + per_country(np.array(prior.location)), prior.lower, upper, xp)
         if not all(prior.free):
             free = np.array(prior.free, float)

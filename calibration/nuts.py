@@ -25,7 +25,8 @@ def compile_sampler(size: int) -> Any:
     with pm.Model() as model:
         z = pm.Flat("z", shape=size)
         problem = pytensor.shared(np.zeros(1, np.int64), name="problem", shape=(None,))
-        pm.Potential("posterior", Kernel(DENSITY, size + 1)(problem, z)[-1])
+        gradient_and_density: Any = Kernel(DENSITY, size + 1)(problem, z)
+        pm.Potential("posterior", gradient_and_density[-1])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about numba's cache, which a call by address cannot use
         return nutpie.compile_pymc_model(model, backend="numba")

@@ -65,7 +65,7 @@ def build_model(inputs: Inputs) -> pm.Model:
             np.arange(len(inputs.countries) * len(hierarchy.keys)).reshape(-1, len(hierarchy.keys))
         ).ravel()
         given = pt.specify_shape(coordinates.ravel()[order], order.shape)
-        moments = Kernel(MOMENTS, problem.moments_size)(pt.constant(problem.packed, name="problem"), given)
+        moments: Any = Kernel(MOMENTS, problem.moments_size)(pt.constant(problem.packed, name="problem"), given)
         mean, shape = (
             pm.Deterministic("expected", moments[problem.places[0]], dims="observation"),
             moments[problem.places[1]],

@@ -79,9 +79,8 @@ def specify(inputs: Inputs) -> Specification:
     for name in STRUCTURAL:
         if not isinstance(config.fixed.get(name, 0.0), float):
             raise InputError(f"fixed: {name} takes one value for all countries")
-    lead = int(
-        check_value("import_lead_days", config.fixed.get("import_lead_days", entries["import_lead_days"].default))
-    )  # type: ignore[arg-type]
+    lead_days: Any = config.fixed.get("import_lead_days", entries["import_lead_days"].default)
+    lead = int(check_value("import_lead_days", lead_days))
     asked = config.model.window_days
     period = choose_period(inputs, _preset(config.preset).model.window_days if asked is None else asked, lead)
     preset = _preset("window" if period.window_days and config.preset == "default" else config.preset)

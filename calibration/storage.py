@@ -54,7 +54,7 @@ def open_checked(path: Path, kind: str, newest: int) -> xr.DataTree:
 
 
 def _encode(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for column, values in table.items():
         attrs = {}
         if column in _DATES:

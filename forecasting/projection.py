@@ -69,7 +69,7 @@ def project(outlook: Outlook, index: int) -> Projection:
     spec, dates, draws = outlook.spec, outlook.dates, outlook.draws
     p = {name: np.full(outlook.count, values[index]) for name, values in spec.values.items()}
     p |= {name: draws[name] if draws[name].ndim == 1 else draws[name][:, index] for name in spec.priors}
-    steps = {factor: draws[f"{factor}_step"][:, index].T for factor in FACTORS if f"{factor}_step" in draws}
+    steps = {factor: list(draws[f"{factor}_step"][:, index].T) for factor in FACTORS if f"{factor}_step" in draws}
     factors = np.empty((outlook.count, len(dates), len(FACTORS)))
     for column, path in enumerate(knot_values(spec, outlook.setup, p, steps, lambda values: values[index])):
         knots = np.column_stack([np.broadcast_to(value, outlook.count) for value in path])
