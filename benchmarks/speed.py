@@ -43,6 +43,10 @@ def _ratio(value: float, least: float) -> str:
     return f"{value:.1f}×; ≥ {least:g}×: {'met' if value >= least else 'MISSED'}"
 
 
+def _stages(seconds: Mapping[str, float], *names: str) -> str:
+    return ", ".join(f"{name} {seconds[name]:.0f} s" for name in names)
+
+
 def _process(*command: object, env: Mapping[str, str] | None = None, folder: Path = ROOT) -> tuple[str, dict[str, Any]]:
     """Its output, and its start, length and peak memory."""
     started, arguments = time.time(), list(map(str, command))
@@ -112,7 +116,7 @@ class Bench:
         wall, memory = ours["wall seconds"], ours["peak GB"]
         verdict = _at_most(wall, 120, " s") if ours["converged"] else "not converged: MISSED"
         yield Row("a whole run with forecast and report, warm", f"{wall:.0f} s", verdict=verdict)
-        yield Row("its stages, in seconds: " + ", ".join(f"{name} {s:.0f}" for name, s in ours["seconds"].items()))
+        yield Row(f"its stages: {_stages(ours['seconds'], *ours['seconds'])}")
         yield Row("peak memory", f"{memory:.2f} GB", f"{peer['GB']:.2f} GB", _at_most(memory, 1.5, " GB"))
 
     def startup(self) -> Iterator[Row]:
@@ -131,6 +135,7 @@ class Bench:
                 waits = [run["first draw at"] - run["started"] for run in runs]
                 row = Row(f"start to first draw, {state}, {name}", *(f"{wait:.1f} s" for wait in waits))
                 yield row._replace(verdict=_at_most(waits[0], limit, " s"))
+                yield Row(f"its stages: {_stages(runs[0]['seconds'], 'prepare', 'compile', 'sample')}")
 
     def forecast(self) -> Iterator[Row]:
         ours, peer = self.task("forecasts"), self.task("peer_forecasts", env=TUNED_XLA)

@@ -109,7 +109,9 @@ def peer_gradient(scratch: str) -> Figures:
 
 def first_draw(scratch: str) -> Figures:
     fitted = calibration.fit(may_inputs(), seed=1, chains=1, tune=1, draws=4)
-    return {"first draw at": time.time() - fitted.diagnostics["seconds"]["diagnose"]}
+    seconds = fitted.diagnostics["seconds"]
+    later = list(seconds.values())[list(seconds).index("sample") + 1 :]
+    return {"first draw at": time.time() - sum(later), "seconds": seconds}
 
 
 def warm_up(scratch: str) -> Figures:
@@ -166,9 +168,10 @@ def forecasts(scratch: str) -> Figures:
     peer, z = PeerModel(_problem(), HORIZON), np.load(Path(scratch, _POINTS))[0]
     figures = {"expected": DRAWS / runs, "numpy": 1 / _best(partial(peer.expect, NUMPY, z), 5, 2)}
     figures["whole"] = DRAWS / _best(partial(whole, draws=DRAWS), 1, 1)
-    more = partial(whole, draws=TIMES * DRAWS)
-    figures["time growth"] = timeit.timeit(more, number=1) * figures["whole"] / DRAWS
-    return figures | {"memory growth": _traced_bytes(more) / _traced_bytes(partial(whole, draws=DRAWS))}
+    calls = [partial(whole, draws=draws) for draws in (DRAWS, TIMES * DRAWS)]
+    seconds = [timeit.timeit(call, timer=time.process_time, number=1) for call in calls]
+    memory = [_traced_bytes(call) for call in calls]
+    return figures | {"time growth": seconds[1] / seconds[0], "memory growth": memory[1] / memory[0]}
 
 
 def peer_forecasts(scratch: str) -> Figures:
