@@ -1,5 +1,6 @@
 """What drives the engine from outside, by country and day: measures, imports, mixing, doses and covariates."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -120,7 +121,13 @@ def covariate_paths(spec: Specification, dates: pd.DatetimeIndex) -> np.ndarray:
     config, shape = spec.inputs.config, (len(spec.inputs.countries), len(dates))
     paths = [standardise(spec, item, covariate_levels(spec, item, dates), dates) for item in config.covariates]
     for item in config.variants:
-        progress = item.variant().progress(dates)
+        known = pd.Timestamp(item.start) <= spec.period.until
+        if not known:
+            warnings.warn(
+                f"the variant {item.name} starts after the last day of data and is left out; give it as a scenario",
+                stacklevel=2,
+            )
+        progress = item.variant().progress(dates) * known
         # A window's starting level already holds as much of the variant as had arrived.
         paths.append(np.broadcast_to(progress - progress[0] * bool(spec.period.window_days), shape))
     return np.stack(paths, axis=2) if paths else np.empty((*shape, 0))

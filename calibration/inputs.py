@@ -19,6 +19,7 @@ from ecdc_model.names import SERIES
 
 NOTE_COLUMNS = ["country", "series", "date", "kind", "message"]
 MEASURE_COLUMNS = ["country", "measure", "start", "end", "partial"]
+_STALE, _TOO_OLD = pd.Timedelta(days=10), pd.Timedelta(days=56)  # since a country's last value
 Note = tuple[str, str, Any, str, str]
 
 
@@ -102,18 +103,20 @@ def load_inputs(
     wanted = _choose(countries, list(known["country"].unique()), people)
     cleaned = clean(known[known["country"].isin(wanted)], options=settings.data)
     table = _with_totals(cleaned.table)
-    usable = set(table.loc[table["series"].isin(SERIES) & (table["value"] > 0), "country"])
+    six = table[table["series"].isin(SERIES)]
+    latest = six[six["country"].isin(six.loc[six["value"] > 0, "country"])].groupby("country")["date"].max()
+    usable = latest.index[latest >= latest.max() - _TOO_OLD]
     kept, skipped = [code for code in wanted if code in usable], [code for code in wanted if code not in usable]
     if not kept:
         raise InputError(f"no usable data up to {last:%Y-%m-%d} for {', '.join(wanted)}")
-    if (latest := table.loc[table["series"].isin(SERIES), "date"].max()) < last - pd.Timedelta(days=7):
-        warnings.warn(f"the data ends on {latest:%Y-%m-%d}, well before until, {last:%Y-%m-%d}", stacklevel=2)
 
     in_force = pd.DataFrame(columns=MEASURE_COLUMNS)
     if measures is not None:
         in_force = measures_known_at(read_measures(measures, options=settings.data, regions=kept), as_of)
     in_force = in_force[in_force["country"].isin(kept)].reset_index(drop=True)
     notes = _name("no usable data", skipped, "left out, with no usable data")
+    stale = [code for code in kept if latest[code] < last - _STALE]
+    notes += _name("stale", stale, f"the data ends more than {_STALE.days} days before {last:%Y-%m-%d}")
     if measures is not None:
         without = [code for code in kept if code not in set(in_force["country"])]
         notes += _name("no measures", without, "no measures are recorded, so only drift can change transmission")

@@ -13,8 +13,9 @@ from calibration.catalogue import NOISES
 from calibration.problem import Problem, Quadratic
 
 _DIFFERENCE, _VOLUME_DIFFERENCE = 1e-6, 0.01
-_ROUGH_ITERATIONS, _MOST_ITERATIONS = 12, 60
-_VOLUME_ITERATIONS = (4, 12, 20, 30, 45)  # it changes slowly, and costs a Jacobian for each global parameter
+_ROUGH_ITERATIONS, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 12, 20, 50
+# The volume's slope costs a Jacobian for each global parameter, and overshoots unless it is averaged.
+_VOLUME_ITERATIONS = {4: 0.7, 10: 0.5, 16: 0.4, 23: 0.4, 30: 0.4}
 _TOLERANCE = 0.02  # of a country's squared step, in posterior sds
 
 
@@ -192,7 +193,7 @@ def find_mode(problem: Problem) -> Quadratic:
             point = _line_search(search, point, *steps, weights)
         for iteration in range(_MOST_ITERATIONS):
             if iteration in _VOLUME_ITERATIONS:
-                search.tilt = _volume_slope(search, point)
+                search.tilt += (_volume_slope(search, point) - search.tilt) * _VOLUME_ITERATIONS[iteration]
             variance_slope, curvature, slope = _variance_terms(search, point, search.linearise(point))
             together, alone = _newton(search, point, slope + variance_slope, curvature)
             moved = _line_search(search, point, together * ~is_variance, alone * ~is_variance, None)
@@ -200,7 +201,7 @@ def find_mode(problem: Problem) -> Quadratic:
                 moved = moved + np.clip((together + alone) * is_variance, -0.3, 0.3) * 0.7
             change, point = moved - point, moved
             if (
-                iteration > _VOLUME_ITERATIONS[1]
+                iteration > _FEWEST_ITERATIONS
                 and np.einsum("ck,ckl,cl->c", change, curvature, change).max() < _TOLERANCE
             ):
                 break

@@ -38,7 +38,11 @@ def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
         rows = rows[~early]
     # Where a series comes by age, its total would count the same people again.
     by_age = rows["age_group"] != ""
-    rows = rows[by_age | ~by_age.groupby([rows["country"], rows["series"]]).transform("any")]
+    first, last = (
+        dates.where(by_age).groupby([rows["country"], rows["series"]]).transform(end)
+        for dates, end in ((rows["date"] - (rows["days"] - 1) * DAY, "min"), (rows["date"], "max"))
+    )
+    rows = rows[by_age | ~((rows["date"] >= first) & (rows["date"] - rows["days"] * DAY < last))]
 
     rows = rows.sort_values([*_STREAM, "date"])
     streams = rows.groupby(_STREAM)["date"]

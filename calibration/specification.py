@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +16,7 @@ from calibration.config import Config, ModelOptions
 from calibration.inputs import Inputs, match_country
 from calibration.period import Period, choose_period, starting_state, with_known_stays
 from calibration.priors import Calibrated, constrain, match_moments
-from countries.codes import EUROPE
+from countries.codes import EUROPE, known_code
 from ecdc_model.errors import InputError
 from ecdc_model.kernels.response import CAP
 from ecdc_model.names import GENERAL_MEASURES, SERIES
@@ -52,8 +53,11 @@ def by_country(place: str, given: Any, countries: Sequence[str], otherwise: Any)
     for text, value in given.items():
         code = match_country(text, [*countries, *EUROPE])
         if code is None:
-            raise InputError(f"{place}: {text!r} is neither a country nor a region in this fit")
-        if code in countries:
+            message = f"{place}: {text!r} is neither a country nor a region in this fit"
+            if all(map(known_code, countries)):
+                raise InputError(message)
+            warnings.warn(message, stacklevel=2)  # it may be one of the user's regions that was not asked for
+        elif code in countries:
             values[countries.index(code)] = value
     return values
 
@@ -107,7 +111,8 @@ def specify(inputs: Inputs) -> Specification:
     values, priors = {}, {}
     # npi_scale comes last, since its bound depends on the efficacies.
     for name in sorted(entries, key=lambda name: name == "npi_scale"):
-        entry, usual = entries[name], preset.fixed.get(name, entries[name].default)
+        entry = entries[name]
+        usual: Any = preset.fixed.get(name, entry.default)
         fixed = by_country(f"fixed: {name}", config.fixed.get(name), countries, None)
         values[name] = [_checked(name, usual if value is None else value, entry) for value in fixed]
         if name in DRIFTS and len(set(fixed)) > 1:
@@ -117,6 +122,8 @@ def specify(inputs: Inputs) -> Specification:
         if name not in wishes and name not in config.priors:
             continue
         wish = wishes.get(name, {})
+        if name in preset.fixed and "mean" not in wish:  # freed by the user, about the value that the preset had
+            wish = {"mean": usual, "lower": min(entry.lower, max(usual / 2, PARAMETERS[name][1].lowest))}
         own = config.priors[name].model_dump(exclude_none=True) if name in config.priors else {}
         limits = np.full(len(countries), math.inf)
         if name == "npi_scale":

@@ -11,22 +11,23 @@ from ecdc_model.names import OCCUPANCIES, SERIES
 from ecdc_model.simulation import simulate
 
 LAST_DAY = pd.Timestamp("2020-05-10")
-# The values that a fit should recover; every other parameter has its default.
+# The values that a fit should recover; but for DURATIONS, every other parameter has its default.
 TRUTH = pd.DataFrame(
     {
         "r0": [3.0, 3.4, 2.7, 3.3, 3.1, 2.9],
         "npi_scale": [0.80, 0.78, 0.70, 0.77, 0.76, 0.66],
-        "mild_detection_rate": [0.16, 0.08, 0.12, 0.06, 0.11, 0.07],
+        "mild_detection_rate": [0.13, 0.09, 0.11, 0.08, 0.11, 0.08],
         "seek_hospital": [0.72, 0.55, 0.65, 0.58, 0.66, 0.5],
         "critical_factor": [0.6, 0.8, 0.65, 0.85, 0.55, 0.7],
         "hospital_days": [11.0, 9.0, 8.0, 13.0, 10.0, 9.5],
         "icu_days": [10.0, 11.0, 9.0, 12.0, 8.0, 10.0],
         "death_report_days": [3.0, 2.5, 3.5, 3.0, 4.0, 6.0],
-        "imported_cases": [500.0, 900.0, 600.0, 2500.0, 400.0, 700.0],
+        "imported_cases": [150.0, 200.0, 200.0, 400.0, 130.0, 200.0],
         "release_half_life_days": 120.0,
     },
     index=pd.Index(["AT", "BE", "DK", "IT", "PT", "SE"], name="country"),
 )
+DURATIONS = {"latent_days": 3.0, "mild_infectious_days": 4.0}
 _STARTS = {"AT": "02-20", "BE": "02-21", "DK": "02-22", "IT": "02-10", "PT": "02-24", "SE": "02-19"}
 _MEASURES = [
     ("AT", "mass_gathering_ban", "03-12", None),
@@ -67,7 +68,11 @@ def _simulated() -> pd.DataFrame:
             if own == code
         ]
         run = simulate(
-            people.loc[code], start=start, days=(LAST_DAY - start).days, parameters=dict(parameters), measures=measures
+            people.loc[code],
+            start=start,
+            days=(LAST_DAY - start).days,
+            parameters=dict(parameters) | DURATIONS,
+            measures=measures,
         )
         expected = run["expected"].sum("age_group").to_pandas().iloc[7:]  # the first week goes unnoticed
         week = (LAST_DAY - expected.index).days // 7

@@ -1,6 +1,7 @@
 """From surveillance files to the one tidy table."""
 
 import os
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -73,6 +74,12 @@ def _later_wins(earlier: pd.DataFrame, later: pd.DataFrame, file: Reading) -> pd
     pairs = earlier.reset_index(names="place").merge(later, on=OBSERVATION, suffixes=("_was", ""))
     # A dated version leaves the other versions in place, for the days on which it was not yet known.
     pairs = pairs[pairs["as_of"].isna() | (pairs["as_of"] == pairs["as_of_was"])]
+    if (pairs["as_of"].isna() & pairs["as_of_was"].notna()).any():
+        warnings.warn(
+            f"{file.table.attrs['source']}: has no as_of, and replaces the dated versions of earlier files, so that "
+            "past forecasts would see final values; to score against final data, give it to `score` alone",
+            stacklevel=2,
+        )
     compared = pairs.sort_values("as_of_was", na_position="first").drop_duplicates([*OBSERVATION, "as_of"], keep="last")
     same = np.isclose(compared["value"], compared["value_was"], rtol=1e-9, equal_nan=True)
     differing = compared[~same | (compared["days"] != compared["days_was"])].sort_values(OBSERVATION)

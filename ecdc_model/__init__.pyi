@@ -1,9 +1,9 @@
-from .errors import InputError as InputError
-from .names import AGE_GROUPS as AGE_GROUPS
-from .names import SERIES as SERIES
 from .compartments import COMPARTMENTS as COMPARTMENTS
+from .errors import InputError as InputError
 from .interventions import Measure as Measure
 from .interventions import Variant as Variant
+from .names import AGE_GROUPS as AGE_GROUPS
+from .names import SERIES as SERIES
 from .parameters import DEFAULTS as DEFAULTS
 from .simulation import simulate as simulate
 from .vaccination import Vaccination as Vaccination

@@ -78,7 +78,9 @@ def forecast(
     if pooled:
         own = result["reported"].isel(scenario=0, drop=True)
         options = inputs.config.ensemble
-        ensemble = combine(own, inputs.table, inputs.population, until=inputs.until, options=options, seed=outlook.seed)
+        ensemble = combine(
+            own, _weighted(fit), inputs.population, until=inputs.until, options=options, seed=outlook.seed
+        )
         result = result.assign({**ensemble.drop_vars("reported").data_vars, MECHANISTIC: result["reported"]})
         result["reported"] = result["reported"].copy(data=ensemble["reported"].to_numpy()[None])
     borrowed = inputs.notes[inputs.notes["kind"] == "borrowed"]
@@ -106,6 +108,14 @@ def _check_memory(scenarios: int, countries: int, horizon: int, draws: int) -> N
             f"{scenarios} scenarios, {countries} countries, {horizon} days and {draws} draws need "
             f"{needed / 1e9:.0f} GB of memory, but there are {memory / 1e9:.0f} GB; ask for fewer at a time"
         )
+
+
+def _weighted(fit: Fit) -> pd.DataFrame:
+    """The data without the series that a weight of 0 kept out of the fit."""
+    table, countries = fit.inputs.table, np.array(fit.inputs.countries)
+    for series, weights in fit._spec.weights.items():
+        table = table[~((table["series"] == series) & table["country"].isin(countries[np.array(weights) == 0]))]
+    return table
 
 
 def _flags(notes: pd.DataFrame, countries: tuple[str, ...]) -> np.ndarray:

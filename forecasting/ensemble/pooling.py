@@ -67,6 +67,10 @@ def combine(
             if weights[0, row, column] < 1:
                 paths = _paths(reported[row, column], pooled, series, start[row, column], rng)
                 reported[row, column] = np.minimum(paths, np.floor(limit))
+    if set(OCCUPANCIES) <= set(all_series):  # they are pooled apart, but a hospital holds its ICU
+        hospital, icu = map(all_series.index, OCCUPANCIES)
+        rows = (weights[0][:, [hospital, icu]] < 1).any(axis=1)
+        reported[rows, hospital] = np.maximum(reported[rows, hospital], reported[rows, icu])
     if outside is not None:
         used = {name for name, values in zip(names, quantiles, strict=True) if np.isfinite(values).any()}
         warn_of_unused(outside, used, until)

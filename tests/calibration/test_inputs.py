@@ -90,3 +90,26 @@ def test_a_country_without_data_or_measures_is_named_and_stops_nothing():
 def test_bad_inputs_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         load_inputs(**arguments)
+
+
+def test_a_country_whose_data_stops_early_is_doubted_or_left_out():
+    data = pd.concat(
+        table(cases=[50] * days).assign(country=code) for code, days in {"IT": 200, "DK": 180, "FR": 90}.items()
+    )
+    with pytest.warns(UserWarning) as caught:
+        inputs = load_inputs(data, countries="IT,DK,FR")
+    assert (inputs.countries, inputs.skipped) == (("IT", "DK"), ("FR",))
+    assert any(str(item.message).startswith("DK: the data ends") for item in caught)
+
+
+def test_totals_are_fitted_on_the_days_that_data_by_age_does_not_cover():
+    bands = [table(deaths=[1] * 14).assign(age_group=band) for band in ("0-64", "65+")]
+    data = pd.concat([*bands, table(deaths=[2] * 28).assign(age_group="")])
+    observations = weekly_observations(specify(load_inputs(data)))[0]
+    assert observations.groupby("age_group")["value"].sum().to_dict() == {"": 28, "0-64": 14, "65+": 14}
+
+
+def test_final_values_that_replace_a_change_log_are_warned_of():
+    data = table(cases=GROWING)
+    with pytest.warns(UserWarning, match="replaces the dated versions"):
+        load_inputs([data.assign(as_of=data["date"]), data])

@@ -6,7 +6,7 @@ import xarray as xr
 
 from calibration import fit, load_inputs
 from calibration.diagnostics import diagnose
-from countries.example import TRUTH
+from countries.example import DURATIONS, TRUTH
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +26,8 @@ def test_intervals_cover_the_known_parameters(sampled):
     summary = sampled.summary().join(TRUTH.T.stack().rename_axis(["parameter", "country"]).rename("truth"), how="inner")
     assert len(summary) == TRUTH.size
     assert summary["truth"].between(summary["lower"], summary["upper"]).mean() >= 0.9
+    for name, truth in DURATIONS.items():
+        assert sampled.posterior[name].quantile(0.025) < truth < sampled.posterior[name].quantile(0.975)
 
 
 def test_the_data_narrows_the_priors(sampled):

@@ -100,3 +100,8 @@ def test_the_literal_rule_warns_that_it_cancels_the_measures():
 def test_bad_sampler_settings_are_refused_by_name(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         fit(load_inputs(), **arguments)
+
+
+def test_a_parameter_that_the_preset_fixes_is_freed_about_that_value():
+    draws = prior({"model": {"window_days": 35}, "priors": {"latent_days": {}, "severe_factor": {}}}, countries="IT")
+    np.testing.assert_allclose([draws["latent_days"].mean(), draws["severe_factor"].mean()], [3.0, 0.3], rtol=0.02)

@@ -124,3 +124,26 @@ def test_growth_fades_and_nothing_exceeds_the_population():
 def test_an_impossible_horizon_is_refused(example_fit, horizon):
     with pytest.raises(InputError, match="horizon"):
         forecast(example_fit, horizon=horizon)
+
+
+def test_a_variant_that_starts_after_the_data_is_left_out():
+    def with_variant(factor):
+        return quick(
+            load_inputs(countries="IT", config={"variants": [{"start": "2020-05-12", "transmissibility": factor}]})
+        )
+
+    with pytest.warns(UserWarning, match="give it as a scenario"):
+        xr.testing.assert_identical(with_variant(1), with_variant(3))
+
+
+def test_a_series_of_no_weight_does_not_reach_the_ensemble():
+    data, config = example_data().query("country == 'IT'"), {"weights": {"icu_admissions": 0}}
+    wrong = data.assign(value=data["value"] * np.where(data["series"] == "icu_admissions", 50, 1))
+    first, second = (
+        quick(load_inputs(table, config=config), horizon=28)["reported"]
+        .sel(series="icu_admissions")
+        .sum("date")
+        .median()
+        for table in (data, wrong)
+    )
+    assert float(second / first) == pytest.approx(1, abs=0.1)
