@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -34,6 +35,9 @@ def _here(function: Callable[[Any], R], tasks: Mapping[K, Any]) -> Results:
 
 def _on_processes(function: Callable[[Any], R], tasks: Mapping[K, Any], workers: int) -> Results:
     from loky import ProcessPoolExecutor
+
+    # loky takes the memory that a fit needs for a leak, and renews the process; that is harmless.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs")
 
     def new_pool() -> ProcessPoolExecutor:
         # A pool to each process, because a process that dies breaks its whole pool.
