@@ -83,3 +83,20 @@ def test_each_flaw_alone_denies_convergence(sampled, flaw):
     assert found["converged"] is False
     assert any(flaw in problem for problem in found["problems"])
     assert flaw != "chains disagree" or found["worst"][0]["parameter"] == "r0[DK]"
+
+
+@pytest.mark.parametrize(("divergent_runs", "converged"), [(1, True), (2, False)])
+def test_divergences_alone_earn_one_more_run_with_shorter_steps(monkeypatch, divergent_runs, converged):
+    accepts = []
+
+    def independent_draws(target, options, seed, cores, progress):
+        accepts.append(options.target_accept)
+        diverging = np.zeros((options.chains, options.draws), bool)
+        diverging[0, 0] = len(accepts) <= divergent_runs
+        z = np.random.default_rng(seed).normal(size=(*diverging.shape, target.problem.hierarchy.size))
+        return z, xr.Dataset({name: (("chain", "draw"), diverging) for name in ("diverging", "n_steps")})
+
+    monkeypatch.setattr("calibration.nuts.sample", independent_draws)
+    found = fit(load_inputs(countries="IT"), seed=1).diagnostics
+    assert accepts == [0.93, 0.985]
+    assert (found["converged"], found["target_accept"]) == (converged, 0.985)
