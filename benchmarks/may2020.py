@@ -53,6 +53,13 @@ def peak_icu(forecast: xr.Dataset) -> pd.DataFrame:
     return peaks.quantile([0.5, 0.025, 0.975], "draw").to_pandas().T.set_axis(["ours", "low", "high"], axis=1)
 
 
+def borrowed_icu(forecast: xr.Dataset) -> pd.DataFrame:
+    """Countries whose ICU beds the fit never saw, against Our World in Data's later record of them."""
+    observed = _daily(DATA / "owid" / "current-covid-patients-icu.csv", "icu_occupancy").loc[ICU_DAYS].max().dropna()
+    borrowed = forecast["borrowed"].sel(series="icu_occupancy").to_numpy()
+    return peak_icu(forecast)[borrowed].join(observed.rename("observed"), how="inner")
+
+
 def errors(forecast: xr.Dataset, variable: str = "reported") -> dict[str, float]:
     """Mean absolute log errors of the medians, and how often the 95% intervals of the 28-day totals cover."""
     truth = outcomes()
@@ -119,8 +126,10 @@ def main() -> None:
             scores[name], contacts[name] = errors(forecast), _strictest_contacts(forecast)
             if "mechanistic" in forecast:
                 scores[f"{name}, mechanistic alone"] = errors(forecast, "mechanistic")
+        borrowed = borrowed_icu(load_forecast(next(iter(folders.values()))))
     _show("Convergence (R-hat ≤ 1.02, ESS ≥ 400, no divergences)", pd.DataFrame(convergence).T.infer_objects())
     _show("Errors (targets: peak ICU 0.25, deaths 0.55, on LANL's countries 0.43, cases 0.50)", pd.DataFrame(scores).T)
+    _show("Peak ICU need where it is borrowed, with the first seed", borrowed, 0)
     beside = peak_icu(forecast).join(outcomes()[["ecdc", "ecdc_low", "ecdc_high", "icu"]]).dropna(subset="ecdc")
     _show("Peak ICU need, 13 May to 12 June: ecdc-2020, the report, and observed", beside, 0)
     distance = np.abs(np.log((beside["ours"] + 10) / (beside["ecdc"] + 10))).mean()

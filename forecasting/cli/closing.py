@@ -55,9 +55,7 @@ def show_forecast(forecast: "xr.Dataset") -> None:
         out.width = 200  # a log has no edge to wrap at
     out.print(table)
     if forecast["borrowed"].sel(series=list(_COLUMNS)).any():
-        out.print(
-            "* The country has no such data; the figure is borrowed from pooled values and priors.", soft_wrap=True
-        )
+        out.print("* No such data: borrowed from pooled values and priors, and may be far off.", soft_wrap=True)
 
 
 def _change(value: float) -> str:
