@@ -94,7 +94,7 @@ def test_divergences_alone_earn_one_more_run_with_shorter_steps(monkeypatch, div
         diverging = np.zeros((options.chains, options.draws), bool)
         diverging[0, 0] = len(accepts) <= divergent_runs
         z = np.random.default_rng(seed).normal(size=(*diverging.shape, target.problem.hierarchy.size))
-        return z, xr.Dataset({name: (("chain", "draw"), diverging) for name in ("diverging", "n_steps")})
+        return z, xr.Dataset(dict.fromkeys(("diverging", "n_steps"), (("chain", "draw"), diverging)))
 
     monkeypatch.setattr("calibration.nuts.sample", independent_draws)
     found = fit(load_inputs(countries="IT"), seed=1).diagnostics
