@@ -124,9 +124,10 @@ def main() -> None:
         for name, folder in folders.items():
             forecast = load_forecast(folder)
             scores[name], contacts[name] = errors(forecast), _strictest_contacts(forecast)
+            if name == next(iter(runs)):
+                borrowed = borrowed_icu(forecast)
             if "mechanistic" in forecast:
                 scores[f"{name}, mechanistic alone"] = errors(forecast, "mechanistic")
-        borrowed = borrowed_icu(load_forecast(next(iter(folders.values()))))
     _show("Convergence (R-hat ≤ 1.02, ESS ≥ 400, no divergences)", pd.DataFrame(convergence).T.infer_objects())
     _show("Errors (targets: peak ICU 0.25, deaths 0.55, on LANL's countries 0.43, cases 0.50)", pd.DataFrame(scores).T)
     _show("Peak ICU need where it is borrowed, with the first seed", borrowed, 0)
