@@ -3,7 +3,6 @@
 Run as ``python -m benchmarks.classic_examples [FOLDER]``; plots go to FOLDER. Ukraine and Italy need ECDC_MODEL_DATA.
 """
 
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks.real_data import DATA
 from calibration import fit_classic
 from countries import DataOptions, populations, read_data
 from ecdc_model.classic import MODELS, Setup, ensemble, rates, rates_by_period, simulate
@@ -44,8 +44,8 @@ def ukrainian_scenario(cases: pd.DataFrame, infectious_days: float) -> Setup:
     return Setup("seir_u", 67, dict(state), parameters, start="2020-03-25")
 
 
-def ukraine(data: Path) -> Figure:
-    table = read_data([data / f"jhu/time_series_covid19_{name}_global.csv" for name in ("confirmed", "deaths")]).table
+def ukraine() -> Figure:
+    table = read_data([DATA / f"jhu/time_series_covid19_{name}_global.csv" for name in ("confirmed", "deaths")]).table
     table = table[table["country"] == "UA"]
     reported = table.pivot(index="date", columns="series", values="value")
     cells = [(date, name) for date in ("2020-04-20", "2020-05-31") for name in ("cases", "deaths")]
@@ -100,10 +100,10 @@ def hepatitis_c() -> Figure:
     return plot_classic_fit(fits["closed, T fitted"])
 
 
-def italy(data: Path) -> Figure:
+def italy() -> Figure:
     columns = {"infected": "totale_positivi", "recovered": "dimessi_guariti", "dead": "deceduti"}
     options = DataOptions.model_validate({"mapping": [{"date": "data", "location": "IT", "series": columns}]})
-    table = read_data(data / "national/dpc-covid19-ita-andamento-nazionale.csv", options=options).table
+    table = read_data(DATA / "national/dpc-covid19-ita-andamento-nazionale.csv", options=options).table
     people = table.pivot(index="date", columns="series", values="value")[:"2021-05-31"].reset_index()
     periods = {
         "first lockdown": ("2020-03-10", "2020-05-03"),
@@ -127,10 +127,9 @@ def italy(data: Path) -> Figure:
 
 
 def main() -> None:
-    data = Path(os.environ.get("ECDC_MODEL_DATA", "../shared/data"))
     figures = {"hepatitis_c": hepatitis_c()}
-    if data.is_dir():
-        figures |= {"ukraine": ukraine(data), "italy": italy(data)}
+    if DATA.is_dir():
+        figures |= {"ukraine": ukraine(), "italy": italy()}
     else:
         print("Ukraine and Italy are skipped: set ECDC_MODEL_DATA to the real data's folder", file=sys.stderr)
     for folder in map(Path, sys.argv[1:2]):

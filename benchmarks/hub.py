@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 import forecasting
+from benchmarks.real_data import DATA, require_data
 from countries import Surveillance, read_data
 from forecasting.hub.baseline import NAME as LAST_VALUE
 
-DATA = Path(os.environ.get("ECDC_MODEL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 OCCUPANCY = [DATA / "owid" / f"current-covid-patients-{ward}.csv" for ward in ("hospital", "icu")]
 ORIGINS = {
     "tuning": pd.date_range("2021-03-08", periods=13, freq="28D"),
@@ -75,8 +75,7 @@ def main() -> None:
     for name in ("workers", "chains", "draws", "tune"):
         parser.add_argument(f"--{name}", type=int)
     options = parser.parse_args()
-    if not DATA.is_dir():
-        sys.exit("needs the real data: set ECDC_MODEL_DATA to its folder")
+    require_data()
 
     for method in options.method:
         with tempfile.TemporaryDirectory() as scratch:

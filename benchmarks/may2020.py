@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from benchmarks.real_data import DATA, require_data
 from calibration import Inputs, load_inputs
 from countries import read_data
 from forecasting import load_forecast
 
-DATA = Path(os.environ.get("ECDC_MODEL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FILES = [DATA / "ecdc" / "casedistribution_2020-05-10.csv", DATA / "ecdc" / "hospital_icu_2020-10.csv"]
 MEASURES = DATA / "ecdc" / "response_measures_2020-10.csv"
 UNTIL, HORIZON = "2020-05-10", 33
@@ -31,7 +31,7 @@ def may_inputs(config: Any = None, extra_data: Sequence[Path] = (), **more: Any)
     return load_inputs([*FILES, *extra_data], measures=MEASURES, until=UNTIL, config=config, **more)
 
 
-def _daily(path: Path, series: str) -> pd.DataFrame:
+def daily(path: Path, series: str) -> pd.DataFrame:
     table = read_data(path).table
     return table[table["series"] == series].pivot(index="date", columns="country", values="value")
 
@@ -41,8 +41,8 @@ def outcomes() -> pd.DataFrame:
     """By country: what was reported next, and others' forecasts of it."""
     deaths = pd.read_csv(DATA / "reference" / "deaths_28d_may2020.csv", index_col="country")
     published = pd.read_csv(DATA / "reference" / "icu_peak_may2020.csv", index_col="country")
-    cases = _daily(DATA / "ecdc" / "casedistribution_2020-12-14_semicolon.csv", "cases").loc[FOUR_WEEKS]
-    icu = _daily(FILES[1], "icu_occupancy").loc[ICU_DAYS]
+    cases = daily(DATA / "ecdc" / "casedistribution_2020-12-14_semicolon.csv", "cases").loc[FOUR_WEEKS]
+    icu = daily(FILES[1], "icu_occupancy").loc[ICU_DAYS]
     icu = icu.loc[:, icu.loc[:"2020-05-15"].notna().any() & icu.columns.isin(published.index)]
     table = pd.DataFrame({"deaths": deaths["reported"], "lanl": deaths["lanl"]}).join(published)
     return table.assign(cases=cases.clip(lower=0).sum(), icu=icu.max())
@@ -51,13 +51,6 @@ def outcomes() -> pd.DataFrame:
 def peak_icu(forecast: xr.Dataset) -> pd.DataFrame:
     peaks = forecast["expected"].isel(scenario=0).sel(series="icu_occupancy", date=ICU_DAYS).max("date")
     return peaks.quantile([0.5, 0.025, 0.975], "draw").to_pandas().T.set_axis(["ours", "low", "high"], axis=1)
-
-
-def borrowed_icu(forecast: xr.Dataset) -> pd.DataFrame:
-    """Countries whose ICU beds the fit never saw, against Our World in Data's later record of them."""
-    observed = _daily(DATA / "owid" / "current-covid-patients-icu.csv", "icu_occupancy").loc[ICU_DAYS].max().dropna()
-    borrowed = forecast["borrowed"].sel(series="icu_occupancy").to_numpy()
-    return peak_icu(forecast)[borrowed].join(observed.rename("observed"), how="inner")
 
 
 def errors(forecast: xr.Dataset, variable: str = "reported") -> dict[str, float]:
@@ -97,7 +90,7 @@ def _convergence(diagnostics: dict[str, Any]) -> dict[str, Any]:
     return {name: diagnostics[name] for name in names}
 
 
-def _show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
+def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
     print(f"\n{title}\n{table.to_string(float_format=f'{{:.{digits}f}}'.format, na_rep='')}", flush=True)
 
 
@@ -111,8 +104,7 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
     parser.add_argument("--out", type=Path, help="keep the runs here")
     options = parser.parse_args()
-    if not DATA.is_dir():
-        sys.exit("needs the real data: set ECDC_MODEL_DATA to its folder")
+    require_data()
     runs = {f"seed {seed}": ("--seed", seed) for seed in options.seeds}
     runs["ecdc-2020"] = ("--seed", options.seeds[0], "--preset", "ecdc-2020", "--measures-as-of", "2020-05-02")
     convergence, scores, contacts = {}, {}, {}
@@ -124,15 +116,12 @@ def main() -> None:
         for name, folder in folders.items():
             forecast = load_forecast(folder)
             scores[name], contacts[name] = errors(forecast), _strictest_contacts(forecast)
-            if name == next(iter(runs)):
-                borrowed = borrowed_icu(forecast)
             if "mechanistic" in forecast:
                 scores[f"{name}, mechanistic alone"] = errors(forecast, "mechanistic")
-    _show("Convergence (R-hat ≤ 1.02, ESS ≥ 400, no divergences)", pd.DataFrame(convergence).T.infer_objects())
-    _show("Errors (targets: peak ICU 0.25, deaths 0.55, on LANL's countries 0.43, cases 0.50)", pd.DataFrame(scores).T)
-    _show("Peak ICU need where it is borrowed, with the first seed", borrowed, 0)
+    show("Convergence (R-hat ≤ 1.02, ESS ≥ 400, no divergences)", pd.DataFrame(convergence).T.infer_objects())
+    show("Errors (targets: peak ICU 0.25, deaths 0.55, on LANL's countries 0.43, cases 0.50)", pd.DataFrame(scores).T)
     beside = peak_icu(forecast).join(outcomes()[["ecdc", "ecdc_low", "ecdc_high", "icu"]]).dropna(subset="ecdc")
-    _show("Peak ICU need, 13 May to 12 June: ecdc-2020, the report, and observed", beside, 0)
+    show("Peak ICU need, 13 May to 12 June: ecdc-2020, the report, and observed", beside, 0)
     distance = np.abs(np.log((beside["ours"] + 10) / (beside["ecdc"] + 10))).mean()
     overlap = ((beside["low"] <= beside["ecdc_high"] + 5) & (beside["high"] >= beside["ecdc_low"] - 5)).sum()
     print(f"Mean absolute log difference from the report: {distance:.2f}; {overlap} of {len(beside)} intervals overlap")

@@ -5,7 +5,6 @@ Run as ``python -m benchmarks.reading``. The scaled files are simulated; the rea
 
 import gzip
 import multiprocessing
-import os
 import resource
 import sys
 import tempfile
@@ -16,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pycountry
 
+from benchmarks.real_data import DATA
 from countries import EUROPE, clean, known_at, read_data
 from ecdc_model.errors import InputError
 
@@ -69,12 +69,11 @@ def measure(path: Path) -> dict[str, object]:
 
 
 def main() -> None:
-    real = Path(os.environ.get("ECDC_MODEL_DATA", "../shared/data"))
     with (
         tempfile.TemporaryDirectory() as folder,
         multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
     ):
-        paths = [real / name for name in REAL_FILES if (real / name).exists()]
+        paths = [DATA / name for name in REAL_FILES if (DATA / name).exists()]
         for scale in (1, 3, 10):
             paths.append(Path(folder) / f"simulated_x{scale}.csv")
             pool.apply(write_simulated, (paths[-1], scale))

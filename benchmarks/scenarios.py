@@ -2,7 +2,6 @@
 
 import argparse
 import resource
-import sys
 import time
 import warnings
 from pathlib import Path
@@ -10,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.may2020 import DATA, FILES, FOUR_WEEKS, HORIZON, MEASURES, UNTIL, errors, may_inputs
+from benchmarks.may2020 import FILES, FOUR_WEEKS, HORIZON, MEASURES, UNTIL, errors, may_inputs
+from benchmarks.real_data import DATA, require_data
 from calibration import fit, load_fit, load_inputs
 from calibration.diagnostics import verdict
 from calibration.fitting import available_cores
@@ -106,8 +106,7 @@ def main() -> None:
     parsers[mixing].add_argument("--seeds", nargs="+", type=int, default=[1])
     parsers[mixing].add_argument("--method", default="laplace", choices=["laplace", "nuts"])
     options = vars(parser.parse_args())
-    if not DATA.is_dir():
-        sys.exit("needs the real data: set ECDC_MODEL_DATA to its folder")
+    require_data()
     warnings.simplefilter("ignore", UserWarning)
     options.pop("run")(**options)
 

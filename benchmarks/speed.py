@@ -16,7 +16,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.may2020 import DATA, run_command
+from benchmarks.may2020 import run_command
+from benchmarks.real_data import DATA, require_data
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("ecdc_model", "countries", "calibration", "forecasting")
@@ -197,8 +198,7 @@ def main() -> None:
         parser.error("--peer-tune and --cores must be at least 1, and --peer-draws at least 4")
     if sys.platform != "linux":
         sys.exit("needs Linux, to hold each process to its cores")
-    if not DATA.is_dir():
-        sys.exit("needs the real data: set ECDC_MODEL_DATA to its folder")
+    require_data()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: options.cores])
     try:
         machine = _machine()
