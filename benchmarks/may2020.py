@@ -48,9 +48,13 @@ def outcomes() -> pd.DataFrame:
     return table.assign(cases=cases.clip(lower=0).sum(), icu=icu.max())
 
 
+def peak_icu_draws(forecast: xr.Dataset) -> xr.DataArray:
+    return forecast["expected"].isel(scenario=0).sel(series="icu_occupancy", date=ICU_DAYS).max("date")
+
+
 def peak_icu(forecast: xr.Dataset) -> pd.DataFrame:
-    peaks = forecast["expected"].isel(scenario=0).sel(series="icu_occupancy", date=ICU_DAYS).max("date")
-    return peaks.quantile([0.5, 0.025, 0.975], "draw").to_pandas().T.set_axis(["ours", "low", "high"], axis=1)
+    quantiles = peak_icu_draws(forecast).quantile([0.5, 0.025, 0.975], "draw")
+    return quantiles.to_pandas().T.set_axis(["ours", "low", "high"], axis=1)
 
 
 def errors(forecast: xr.Dataset, variable: str = "reported") -> dict[str, float]:
