@@ -14,11 +14,14 @@ from typing import Any
 import loky
 import numpy as np
 import xarray as xr
+from rich.console import Console
+from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from calibration import updating
 from calibration.inference import laplace
 from calibration.inference.attempts import Attempt, first_attempt, next_attempt
+from calibration.inference.chains import Chains, Stretch
 from calibration.inference.mode import Search, find_mode
 from calibration.inference.other_modes import rivals
 from calibration.inputs import Inputs
@@ -58,7 +61,7 @@ def fit(
 
     Args:
         seed: The same seed gives the same draws, on any number of cores. Without one, one is chosen and recorded.
-        method: "nuts", or "laplace" for a fast approximation.
+        method: "nuts" for exact draws by Hamiltonian Monte Carlo, or "laplace" for a fast approximation.
         chains, draws, tune: These override the config's ``[sampler]`` table.
         update: An earlier fit of the same places and settings, or its folder, to start from. The posterior is the same.
 
@@ -105,11 +108,11 @@ def fit_problem(
         problem = build()
         inputs, options = problem.spec.inputs, problem.spec.inputs.config.sampler
         start = None if earlier is None else updating.starting_point(problem, earlier)
-        quadratic, two_modes = find_mode(problem, start), []
+        quadratic, two_modes = find_mode(problem, start, cores), []
         if method == "nuts":  # its chains all start near this mode, and would not find another
-            found = rivals(Search(problem), quadratic)
+            found = rivals(Search(problem, cores), quadratic)
             two_modes = np.array(inputs.countries)[found.two_modes].tolist()
-            quadratic = find_mode(problem, found.best) if found.improved else quadratic
+            quadratic = find_mode(problem, found.best, cores) if found.improved else quadratic
         target = problem.around(quadratic)
     if method == "laplace":
         with stage("sample"):
@@ -128,6 +131,14 @@ def fit_problem(
     return finished(problem, groups, report | {"updated": start is not None, "seconds": seconds}, seed)
 
 
+@contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not (shown and console.is_interactive)) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda: bar.advance(task)
+
+
 def _sample(
     target: Reparameterised,
     attempt: Attempt,
@@ -136,29 +147,30 @@ def _sample(
     progress: bool,
     stage: Callable[..., AbstractContextManager[None]],
 ) -> tuple[np.ndarray, dict[str, xr.Dataset], dict[str, Any]]:
-    """By NUTS, until the verdict is met or the attempts are spent: the coordinates, their groups and the verdict."""
-    with stage("compile"):
-        from calibration.inference import nuts  # nutpie takes seconds to import
-    options, tuned = target.problem.spec.inputs.config.sampler, 0
-    kept: list[tuple[np.ndarray, xr.Dataset]] = []
-    message = f"Sampling {target.problem.hierarchy.size} parameters in {options.chains} chains."
+    """Until the verdict is met or the attempts are spent: the coordinates, their groups and the verdict."""
+    options, size, tuned = target.problem.spec.inputs.config.sampler, target.problem.hierarchy.size, 0
+    kept: list[Stretch] = []
+    message, coordinates = f"Sampling {size} parameters in {options.chains} chains.", np.empty(0)
     for number in range(1, options.attempts + 1):
-        with stage("sample", message):
-            z, statistics = nuts.sample(target, attempt, int(rng.integers(2**31)), cores, progress)
+        if not attempt.goes_on:
+            with stage("compile"):
+                chains, kept = Chains(target.density_call(), size, rng.spawn(attempt.chains), cores), []
+        with stage("sample", message), _progress_bar(attempt.chains * (attempt.tune + attempt.draws), progress) as tick:
+            chains.tick = tick
+            chains.warm_up(attempt.tune, attempt.target_accept, kept)
+            kept.append(chains.draw(attempt.draws, attempt.reach))
         with stage("diagnose"), ThreadPoolExecutor(cores) as pool:
-            kept = kept if attempt.goes_on else []
-            kept.append((np.array(list(pool.map(target.coordinates, z))), statistics))
-            coordinates = np.concatenate([part for part, _ in kept], axis=1)
-            statistics = nuts.statistics(xr.concat([part for _, part in kept], "draw"))
+            # Seven digits are plenty for a draw, and the walks' steps are then saved in half the room.
+            added = np.array(list(pool.map(target.coordinates, kept[-1].positions)), np.float32).astype(float)
+            coordinates = np.concatenate([coordinates, added], axis=1) if attempt.goes_on else added
+            statistics = named_draws.indexed(xr.concat([stretch.statistics for stretch in kept], "draw"))
             groups = {"posterior": named_draws.named(target.problem, coordinates), "sample_stats": statistics}
             report = diagnostics.diagnose(groups["posterior"], statistics, cores)
         tuned = tuned if attempt.goes_on else attempt.tune
-        report |= {"target_accept": attempt.target_accept, "tune": tuned, "attempts": number}
+        report |= {"target_accept": attempt.target_accept, "reach": attempt.reach, "tune": tuned, "attempts": number}
         if (following := next_attempt(options, attempt, report, diagnostics.shortfall(report))) is None:
             break
         attempt = following
-        message = (
-            f"{diagnostics.figures(report)} so far. Sampling {attempt.draws} {'more' if attempt.goes_on else 'new'} "
-            f"draws in each chain, with a target acceptance of {attempt.target_accept:g}."
-        )
+        kind = "more" if attempt.goes_on else "new"
+        message = f"{diagnostics.figures(report)} so far. Sampling {attempt.draws} {kind} draws in each chain."
     return coordinates, groups, report

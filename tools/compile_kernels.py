@@ -4,4 +4,4 @@ from calibration import fit, load_inputs
 from forecasting import forecast
 
 if __name__ == "__main__":
-    forecast(fit(load_inputs(countries="IT"), seed=1, method="laplace", draws=20), draws=20)
+    forecast(fit(load_inputs(countries="IT"), seed=1, chains=1, tune=1, draws=20), draws=20)

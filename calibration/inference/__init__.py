@@ -1,1 +1,1 @@
-"""From the log posterior to draws: the mode, NUTS and Laplace."""
+"""From the log posterior to draws: the mode, Hamiltonian Monte Carlo and Laplace."""

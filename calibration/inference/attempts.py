@@ -12,7 +12,7 @@ _MORE_CAREFUL = 5  # fewer rejections after divergences, which about halves the 
 _USUAL_SIZE = 200  # parameters
 _APART = 1.1  # an R-hat past which the chains are not merely short
 _MARGIN = 1.25  # on the draws that the verdict is expected to need
-_MOST_GROWTH = 3  # of the draws, in one attempt
+_SLOW = 1.5  # a shortfall that calls for longer paths
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Attempt:
     draws: int
     tune: int
     target_accept: float
+    reach: int = 3  # of the long paths, in quarter turns
     goes_on: bool = False  # whether the draws so far are kept, and these added
 
 
@@ -33,19 +34,20 @@ def first_attempt(options: SamplerOptions, size: int) -> Attempt:
 
 
 def next_attempt(options: SamplerOptions, last: Attempt, report: Mapping[str, Any], shortfall: float) -> Attempt | None:
-    """Shorter steps cure divergences, and more draws slow mixing. One who asked for a short run is left with it.
+    """Shorter steps cure divergences, and longer paths and more draws slow mixing.
 
-    ``shortfall`` is the factor by which the draws so far seem too few.
+    One who asked for a short run is left with it. ``shortfall`` is the factor by which the draws seem too few.
     """
     usual, drawn = SamplerOptions(), report["draws"]
     full_length = options.chains >= usual.chains and options.draws >= usual.draws and options.tune >= usual.tune
     mixed = len(report["problems"]) == bool(report["divergences"])
     if not report["problems"] or not (mixed or full_length):
         return None
-    wanted = drawn if mixed else 50 * math.ceil(drawn * min(max(_MARGIN * shortfall, 1.5), _MOST_GROWTH) / 50)
+    reach = last.reach + 2 if shortfall > _SLOW else last.reach
     if report["divergences"]:
-        accept = max(min(round(1 - (1 - last.target_accept) / _MORE_CAREFUL, 3), _HIGHEST_ACCEPT), last.target_accept)
-        return Attempt(last.chains, min(wanted, 2 * drawn), options.tune, accept)
+        accept = min(round(1 - (1 - last.target_accept) / _MORE_CAREFUL, 3), _HIGHEST_ACCEPT)
+        return Attempt(last.chains, drawn, options.tune, accept, reach) if accept > last.target_accept else None
     if not (report["max_rhat"] or math.inf) <= _APART:
-        return Attempt(last.chains, 2 * drawn, 2 * max(last.tune, options.tune), last.target_accept)
-    return replace(last, draws=wanted - drawn, tune=options.tune * 2 // 3, goes_on=True)
+        return Attempt(last.chains, drawn, 2 * max(last.tune, options.tune), last.target_accept, reach)
+    added = min(50 * math.ceil(drawn * (_MARGIN * shortfall - 1) / 50), options.draws)
+    return replace(last, draws=added, tune=math.ceil(options.tune / 5), reach=reach, goes_on=True)

@@ -6,13 +6,17 @@ ArviZ gives the same figures, but takes one parameter at a time, and a fit of Eu
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     flat = values.reshape(len(values), -1)
     scores = ndtri((np.arange(2, 2 * flat.shape[1] + 1) / 2 - 3 / 8) / (flat.shape[1] + 1 / 4))  # ties have half ranks
-    return scores[(2 * rankdata(np.nan_to_num(flat), axis=1)).astype(int) - 2].reshape(values.shape)
+    found, places = np.empty_like(flat), np.arange(flat.shape[1] + 1)
+    for row, result in zip(flat, found, strict=True):
+        order = np.argsort(row)
+        edges = places[np.diff(row[order], prepend=np.nan, append=np.nan) != 0]  # of the runs of equal values
+        result[order] = np.repeat(scores[edges[:-1] + edges[1:] - 1], np.diff(edges))
+    return found.reshape(values.shape)
 
 
 def _rhat(values: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Approximate draws from the normal distribution at the mode: seconds where NUTS takes a minute."""
+"""Approximate draws from the normal distribution at the mode: several times as fast as exact ones."""
 
 import numpy as np
 

@@ -4,9 +4,13 @@ A joint mode would put every spread and noise at zero. The global coordinates go
 posterior instead, with the countries' integrated out by Laplace's method.
 """
 
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import digamma, gammaln
 
 from calibration.posterior.log_posterior import LogPosterior, Quadratic
@@ -17,6 +21,7 @@ _ITERATIONS_ALONE = 6
 # The volume's slope costs several Jacobians, and overshoots unless it is averaged.
 _VOLUME_ITERATIONS = {4: 0.7, 10: 0.5, 16: 0.4, 23: 0.4, 30: 0.4}
 _VOLUME_FROM_NEAR, _FEWEST_FROM_NEAR = {0: 1.0, 5: 0.5, 16: 0.4, 30: 0.4}, 8
+_WORTH_THREADS = 2000  # days, over all countries; a shorter run is mostly Python
 _TOLERANCE = 0.02  # of a country's squared step, in posterior sds
 
 
@@ -38,8 +43,9 @@ class Linearisation:
 class Search:
     """The pieces of a Newton step. A point is (country, coordinate), with the global coordinates first."""
 
-    def __init__(self, problem: LogPosterior) -> None:
+    def __init__(self, problem: LogPosterior, cores: int = 1) -> None:
         self.problem, self.hierarchy = problem, problem.hierarchy
+        self.cores = cores if len(self.hierarchy.free) * len(problem.spec.period.dates()) > _WORTH_THREADS else 1
         self.shared = len(self.hierarchy.global_keys)
         slot = np.arange(len(problem.country)) - np.searchsorted(problem.country, problem.country)
         self.rows = np.zeros((len(self.hierarchy.free), slot.max() + 1), int)
@@ -58,6 +64,14 @@ class Search:
         centred = np.flatnonzero(self.hierarchy.centre < self.shared)
         self.gap[centred, self.hierarchy.centre[centred]] = -1
 
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """``map`` on all cores. A trial point may be wild, and each thread has its own state of NumPy's warnings."""
+        quiet = np.errstate(all="ignore")(function)
+        if self.cores == 1:
+            return list(map(quiet, items))
+        with ThreadPoolExecutor(self.cores) as pool:
+            return list(pool.map(quiet, items))
+
     def moments(self, point: np.ndarray) -> np.ndarray:
         return self.problem.moments(point)[:, self.rows]
 
@@ -67,12 +81,16 @@ class Search:
     def linearise(self, point: np.ndarray, first: int = 0) -> Linearisation:
         """With slopes in the coordinates from the ``first`` on."""
         base = self.moments(point)
-        slopes = np.zeros((*base.shape, point.shape[1]))
-        for index in first + np.flatnonzero(self.in_model[first:]):
-            moved = point.copy()
-            moved[:, index] += _DIFFERENCE
-            slopes[..., index] = np.log(self.moments(moved) / base) / _DIFFERENCE
-        return Linearisation(*base, *(slopes * (self.weights > 0)[..., None]))
+        slopes, used = np.zeros((2, len(point), point.shape[1], base.shape[2])), (self.weights > 0) / _DIFFERENCE
+
+        def fill(columns: np.ndarray) -> None:
+            for index in columns:
+                moved = point.copy()
+                moved[:, index] += _DIFFERENCE
+                slopes[:, :, index] = np.log(self.moments(moved) / base) * used
+
+        self.each(fill, np.array_split(first + np.flatnonzero(self.in_model[first:]), self.cores))
+        return Linearisation(*base, *slopes.swapaxes(2, 3))
 
     def information(self, at: Linearisation, rough: bool) -> np.ndarray:
         """About each log mean. Far from the mode, the counts say more about it than the model's means do."""
@@ -93,16 +111,29 @@ class Search:
 
     def covariances(self, point: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each country's covariance given the globals, how its mean follows them, and their own covariance."""
-        shared = self.shared
-        total = curvature + (self.gap.T * self.hierarchy.precision(point)[:, None, :]) @ self.gap
-        own = np.linalg.inv(total[:, shared:, shared:])
+        shared, centres, precision = self.shared, self.gap[:, : self.shared], self.hierarchy.precision(point)
+        total, diagonal = curvature.copy(), np.arange(shared, point.shape[1])
+        total[:, diagonal, diagonal] += precision
+        total[:, shared:, :shared] += precision[:, :, None] * centres
+        total[:, :shared] += (centres.T * precision[:, None]) @ self.gap
+        own = np.stack(self.each(_inverse, total[:, shared:, shared:]))
         following = -own @ total[:, shared:, :shared]
         schur = np.sum(total[:, :shared, :shared] + total[:, :shared, shared:] @ following, axis=0)
         return own, following, np.linalg.inv(schur + np.diag(self.hierarchy.global_width**-2.0))
 
 
+def _inverse(precision: np.ndarray) -> np.ndarray:
+    """By way of Cholesky's factor, which is three times as fast, unless rounding has spoilt that."""
+    root, failed = lapack.dpotrf(precision, lower=True) if precision.size else (precision, True)
+    if failed:
+        return np.linalg.inv(precision)
+    lower = lapack.dpotri(root, lower=True)[0]
+    return lower + np.tril(lower, -1).T
+
+
 def weighted_square(slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return (slopes * weights[..., None]).swapaxes(1, 2) @ slopes
+    scaled = slopes * np.sqrt(weights)[..., None]
+    return scaled.swapaxes(1, 2) @ scaled
 
 
 def _newton(
@@ -139,22 +170,20 @@ def _variance_terms(search: Search, point: np.ndarray, at: Linearisation) -> tup
     shared, information = search.shared, search.information(at, rough=False)
     curvature = weighted_square(at.log_mean_slopes, information)
     own, following, covariance = search.covariances(point, curvature)
-
-    def variance(maps: np.ndarray) -> np.ndarray:
-        through = maps[..., :shared] + maps[..., shared:] @ following
-        return np.sum(maps[..., shared:] @ own * maps[..., shared:], axis=2) + np.sum(
-            through @ covariance * through, axis=2
-        )
-
-    leverage = information * variance(at.log_mean_slopes)
+    by_own = at.log_mean_slopes[..., shared:]
+    through = at.log_mean_slopes[..., :shared] + by_own @ following
+    leverage = information * (np.sum(by_own @ own * by_own, axis=2) + np.sum(through @ covariance * through, axis=2))
     excess, share = (search.counts - at.mean) / (at.shape + at.mean), at.mean / (at.shape + at.mean)
     by_shape = digamma(search.counts + at.shape) - digamma(at.shape) - np.log1p(at.mean / at.shape) - excess
     slope = np.einsum("co,cok->ck", search.weights * at.shape * by_shape - 0.5 * leverage * share, at.log_shape_slopes)
     residual = np.maximum(1 - leverage, 0.1)
-    curvature += weighted_square(at.log_shape_slopes, 0.5 * search.weights * share**2 * residual)
+    noises = np.flatnonzero(at.log_shape_slopes.any(axis=(0, 1)))
+    curvature[:, noises[:, None], noises] += weighted_square(
+        at.log_shape_slopes[..., noises], 0.5 * search.weights * share**2 * residual
+    )
 
-    precision = search.hierarchy.precision(point)
-    learnt = 1 - precision * variance(np.broadcast_to(search.gap, (len(point), *search.gap.shape)))
+    precision, through = search.hierarchy.precision(point), search.gap[:, :shared] + following
+    learnt = 1 - precision * (own.diagonal(0, 1, 2) + np.sum(through @ covariance * through, axis=2))
     belongs = (search.hierarchy.spread[:, None] == np.arange(point.shape[1])) & search.is_spread
     slope += (precision * (point @ search.gap.T) ** 2 - learnt) @ belongs
     diagonal = np.arange(point.shape[1])
@@ -170,12 +199,14 @@ def _volume_slope(search: Search, point: np.ndarray, at: Linearisation) -> np.nd
     shared, information = search.shared, search.information(at, rough=False)
     own, following, _ = search.covariances(point, weighted_square(at.log_mean_slopes, information))
     seeds = (at.log_mean_slopes[:, :, shared:] * (information / at.mean)[..., None]) @ own
-    change = search.pullback(point, seeds.sum(axis=2))
-    for index in range(shared, point.shape[1]):
+
+    def moved_pullback(index: int) -> np.ndarray:
         moved = point.copy()
         moved[:, index] += _VOLUME_DIFFERENCE
         seed = seeds[..., index - shared] * np.exp(-_VOLUME_DIFFERENCE * at.log_mean_slopes[..., index])
-        change -= search.pullback(moved, seed)
+        return search.pullback(moved, seed)
+
+    change = search.pullback(point, seeds.sum(axis=2)) - sum(search.each(moved_pullback, range(shared, point.shape[1])))
     slope = change[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", change[:, shared:], following)
     return np.nan_to_num(slope / _VOLUME_DIFFERENCE) * ~(search.is_noise | search.is_spread)[:shared]
 
@@ -201,9 +232,9 @@ def climb_alone(search: Search, point: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return point, np.einsum("ck,ckl,cl->c", own, curvature, own) < 1
 
 
-def find_mode(problem: LogPosterior, start: np.ndarray | None = None) -> Quadratic:
+def find_mode(problem: LogPosterior, start: np.ndarray | None = None, cores: int = 1) -> Quadratic:
     """From the priors' means, or from a ``start`` that is near a mode already."""
-    search = Search(problem)
+    search = Search(problem, cores)
     point = np.zeros((len(problem.hierarchy.free), len(problem.hierarchy.keys))) if start is None else start
     is_variance = search.is_noise | search.is_spread
     passes, fewest = (

@@ -1,5 +1,6 @@
-"""The whole posterior behind one C function, which Python, PyTensor and nutpie all call."""
+"""The whole posterior behind one C function, which Python, PyTensor and the sampler all call."""
 
+import ctypes
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -226,6 +227,10 @@ def entry() -> Any:
     """The C function, compiled or loaded on first use."""
     whole, pointer = numba.types.int64, numba.types.voidptr
     return c_entry_point(_entry, (whole, pointer, pointer, whole, pointer, whole)).ctypes
+
+
+def address() -> int:
+    return ctypes.cast(entry(), ctypes.c_void_p).value or 0
 
 
 def compute(task: int, packed: np.ndarray, given: np.ndarray, size: int) -> np.ndarray:

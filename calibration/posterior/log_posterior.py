@@ -1,7 +1,6 @@
 """The log posterior, and its change of variables, as calls of the compiled kernel."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -112,18 +111,9 @@ class Reparameterised:
         """The log density of the sampled vector, up to a constant, and its gradient."""
         return _density(self.packed, z)
 
-    def density_function(self) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
-        """``density`` for one thread, with as little Python in it as can be. The kernel releases the GIL."""
-        size, entry = self.problem.hierarchy.size, kernel.entry()
-        given, result = np.empty(size), np.empty(size + 1)
-        arguments = kernel.DENSITY, self.packed.ctypes.data, given.ctypes.data, size, result.ctypes.data, size + 1
-
-        def density(z: np.ndarray) -> tuple[float, np.ndarray]:
-            given[:] = z
-            entry(*arguments)
-            return result[size], result[:size]
-
-        return density
+    def density_call(self) -> tuple[int, int, int]:
+        """``density`` as a C function's address and its first two arguments, which hold while this object lives."""
+        return kernel.address(), kernel.DENSITY, self.packed.ctypes.data
 
     def coordinates(self, z: np.ndarray) -> np.ndarray:
         """From (..., sampled vector) to (..., country, coordinate)."""

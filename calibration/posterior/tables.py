@@ -116,7 +116,7 @@ def build_tables(
     place_in_vector = np.where(hierarchy.free, place_in_vector, _NOT_SAMPLED)[:, staging.order]
     states = len(engine.step.initial) if len(staging.starts) else 0
     tables = kernel.Posterior(
-        recorder.tape(),
+        recorder.tape(stages.steps.tolist()),
         blocks,
         adjustment_row,
         engine,

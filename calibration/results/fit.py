@@ -123,11 +123,9 @@ class Fit:
             >>> with build_model(inputs):
             ...     result = Fit.from_trace(inputs, pm.sample())
         """
-        from calibration.inference import nuts
-
         problem = build_log_posterior(specify(inputs))
         spec, posterior = problem.spec, traces.named_posterior(problem, trace)
-        statistics = nuts.statistics(traces.group_of(trace, "sample_stats"))
+        statistics = traces.statistics(trace)
         groups = {"posterior": posterior} | ({"sample_stats": statistics} if statistics else {})
         values, by_name = traces.named_values(spec, posterior), build_log_posterior(spec, by_name=True)
         groups |= named_draws.predictions(problem, values, np.random.default_rng(seed), by_name)

@@ -16,8 +16,8 @@ _PRIOR_DRAWS = 500
 _LARGEST_MEAN = 1e12  # a wide prior can reach means that a Poisson generator refuses
 
 
-def _indexed(data: xr.Dataset) -> xr.Dataset:
-    return data.assign_coords({name: np.arange(data.sizes[name]) for name in SAMPLES})
+def indexed(data: xr.Dataset) -> xr.Dataset:
+    return data.assign_coords({name: np.arange(data.sizes[name]) for name in SAMPLES if name in data.dims})
 
 
 def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
@@ -42,7 +42,7 @@ def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
             else:
                 data[f"{walk}_step"] = (*SAMPLES, "country", knot), steps
     copies = {name: (dims, np.array(values)) for name, (dims, values) in data.items()}
-    return _indexed(xr.Dataset(copies, {"country": list(spec.inputs.countries)} | knot_labels(spec)))
+    return indexed(xr.Dataset(copies, {"country": list(spec.inputs.countries)} | knot_labels(spec)))
 
 
 def observed(problem: LogPosterior) -> xr.Dataset:
@@ -72,8 +72,8 @@ def predict(
         replicates, pointwise = zip(*pool.map(of_chain, chains, rng.spawn(len(chains))), strict=True)
     dims, coords = (*SAMPLES, "observation"), observed(problem).coords
     return (
-        _indexed(xr.Dataset({"reported": (dims, np.array(replicates))}, coords)),
-        _indexed(xr.Dataset({"reported": (dims, np.array(pointwise))}, coords)),
+        indexed(xr.Dataset({"reported": (dims, np.array(replicates))}, coords)),
+        indexed(xr.Dataset({"reported": (dims, np.array(pointwise))}, coords)),
     )
 
 
@@ -85,7 +85,9 @@ def predictions(
     cores: int = 1,
 ) -> dict[str, xr.Dataset]:
     """The groups beside the posterior. Its ``points`` are coordinates, or the values that ``by_name`` takes."""
-    prior = problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, points.shape[1]), rng)[None]
+    prior = (
+        problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, points.shape[1]), rng)[None].astype(np.float32).astype(float)
+    )
     groups = {"observed_data": observed(problem)}
     groups["posterior_predictive"], groups["log_likelihood"] = predict(by_name or problem, points, rng, cores)
     with np.errstate(all="ignore"):

@@ -40,8 +40,12 @@ def provenance(kind: str, format_version: int, simulated: bool) -> dict[str, Any
 
 
 def compact(data: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
-    """The encoding that compresses the large variables without loss. Draws in double precision would hardly shrink."""
-    large = [name for name, values in data.items() if values.size > _SMALL and values.dtype in ("int64", "float32")]
+    """The encoding that compresses the large variables without loss. Draws of 16 digits would hardly shrink."""
+
+    def is_short(values: np.ndarray) -> bool:
+        return values.dtype in ("int64", "float32") or (values.dtype == float and (values.astype("f4") == values).all())
+
+    large = [name for name, values in data.items() if values.size > _SMALL and is_short(values.to_numpy())]
     return {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in large}
 
 

@@ -12,6 +12,9 @@ from calibration.results import named_draws
 from calibration.results.named_draws import SAMPLES
 from ecdc_model.errors import InputError
 
+_STATISTICS = ("diverging", "energy", "n_steps", "step_size")
+_RENAMED = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}  # nutpie's
+
 
 def _table(spec: Specification, posterior: xr.Dataset, as_coordinates: bool) -> np.ndarray:
     """By chain, draw, country and key: the coordinates, or the named values that a model ``by_name`` takes."""
@@ -47,6 +50,13 @@ def group_of(trace: Any, name: str) -> xr.Dataset:
     except (KeyError, TypeError, IndexError):
         return xr.Dataset()
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def statistics(trace: Any) -> xr.Dataset:
+    """The sampler's statistics, under the names of ArviZ's schema."""
+    found = group_of(trace, "sample_stats")
+    names = {name: _RENAMED.get(name, name) for name in (*_STATISTICS, *_RENAMED, *_RENAMED.values()) if name in found}
+    return named_draws.indexed(xr.Dataset({new: (SAMPLES, found[old].to_numpy()) for old, new in names.items()}))
 
 
 def named_posterior(problem: LogPosterior, trace: Any) -> xr.Dataset:

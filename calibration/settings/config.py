@@ -119,13 +119,13 @@ class SamplerOptions(Section):
     """A verdict of convergence needs at least 4."""
     draws: Annotated[int, Field(ge=4)] = 500
     """Kept in each chain, in the first attempt."""
-    tune: PositiveInt = 150
+    tune: PositiveInt = 100
     """Warm-up steps in each chain."""
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.93
-    """NUTS's target acceptance rate. Higher means smaller steps and fewer divergences. Unless it is set,
+    """The sampler's target acceptance rate. Higher means smaller steps and fewer divergences. Unless it is set,
     a fit of over 200 parameters starts lower, down to 0.8."""
-    attempts: PositiveInt = 4
-    """How often a fit that has not converged is sampled in all, with shorter steps or more draws."""
+    attempts: PositiveInt = 6
+    """How often a fit that has not converged is sampled in all, with other steps or more draws."""
 
 
 class Covariate(Section):

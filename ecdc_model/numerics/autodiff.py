@@ -1,6 +1,6 @@
 """Records ordinary NumPy arithmetic on a tape, so that formulas are written once and get their gradient for free."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -108,5 +108,14 @@ class Recorder:
         """The steps so far."""
         return len(self._steps)
 
-    def tape(self) -> tape.Tape:
-        return tape.Tape(len(self.inputs), np.array(self._constants), np.array(self._steps).reshape(-1, 3))
+    def tape(self, pauses: Sequence[int] = ()) -> tape.Tape:
+        """It may be played in parts, which begin at the ``pauses``.
+
+        Within a part, like operations that do not wait for each other come together, so the processor overlaps them.
+        """
+        first, depths = len(self.inputs), [0] * len(self.inputs)
+        for operation, left, right in self._steps:
+            depths.append(0 if operation == tape.CONSTANT else 1 + max(depths[left], depths[right]))
+        steps, places = np.array(self._steps, int).reshape(-1, 3), np.arange(len(self._steps))
+        order = np.lexsort((steps[:, 0], depths[first:], np.searchsorted(pauses, places, "right")))
+        return tape.Tape(first, np.array(self._constants), np.column_stack([steps, first + places])[order])

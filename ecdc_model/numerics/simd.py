@@ -172,7 +172,8 @@ def to_blocks(array: np.ndarray) -> np.ndarray:
     runs = len(array)
     blocks = -(-runs // WIDTH)
     padded = np.asarray(array)[np.minimum(np.arange(blocks * WIDTH), runs - 1)]
-    return np.ascontiguousarray(np.moveaxis(padded.reshape(blocks, WIDTH, *padded.shape[1:]), 1, -1))
+    lanes_last = 0, *range(2, padded.ndim + 1), 1  # moveaxis takes longer than a small run of the model
+    return np.ascontiguousarray(padded.reshape(blocks, WIDTH, *padded.shape[1:]).transpose(lanes_last))
 
 
 def padded_blocks(array: np.ndarray, filler: float = 0) -> np.ndarray:

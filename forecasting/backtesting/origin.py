@@ -26,7 +26,7 @@ from forecasting.hubs.weeks import reported_lately
 
 # Compiling and catching warnings are not safe across threads, and a Dask worker may have several.
 _ONE_AT_A_TIME = threading.Lock()
-_DECISIVE = ("ecdc-model", "numba", "numpy", "nutpie", "scipy")  # the packages that the draws depend on
+_DECISIVE = ("ecdc-model", "numba", "numpy", "scipy")  # the packages that the draws depend on
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def settings(fit: Fit) -> dict[str, Any]:
     values, inputs, diagnostics = fit.values.to_dict("list"), fit.inputs, fit.diagnostics
     sampling = f"Laplace approximation, {diagnostics['draws']} draws"
     if diagnostics["method"] == "nuts":
-        sampling = f"NUTS, {diagnostics['chains']} chains of {diagnostics['draws']} draws"
+        sampling = f"Hamiltonian Monte Carlo, {diagnostics['chains']} chains of {diagnostics['draws']} draws"
         tune = diagnostics.get("tune", inputs.config.sampler.tune)
         sampling += f" after {tune} tuning steps" if tune else ""
     options = fit.options.model_dump(exclude={"window_days", "contacts"})

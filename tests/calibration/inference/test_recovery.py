@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from calibration import fit, load_inputs, read_config
-from calibration.inference import nuts
 from calibration.inference.attempts import first_attempt
+from calibration.inference.chains import Chains, Stretch
 from calibration.results.diagnostics import diagnose
 from countries import populations
 from countries.example import TRUTH, example_data
@@ -55,7 +55,7 @@ def test_a_country_without_hospital_data_borrows_the_pooled_values(sampled):
     assert {"hospital_occupancy", "icu_occupancy"} <= set(notes["series"])
 
 
-def test_laplace_is_close_to_nuts(sampled, example_fit):
+def test_laplace_is_close_to_the_exact_draws(sampled, example_fit):
     for name in ("r0", "npi_scale", "hospital_days", "critical_factor"):
         exact, quick = sampled.posterior[name], example_fit.posterior[name]
         spread = exact.std(("chain", "draw"))
@@ -97,30 +97,34 @@ def test_each_flaw_alone_denies_convergence(sampled, flaw):
 @pytest.mark.parametrize(
     ("flaws", "draws", "tried", "converged"),
     [
-        ("divergent", None, [(0.93, 500), (0.986, 500)], True),
-        ("stuck", None, [(0.93, 500), (0.93, 1000)], True),
-        ("divergent " * 4, None, [(0.93, 500), (0.986, 500), (0.997, 500), (0.998, 500)], False),
-        ("slow", None, [(0.93, 500), (0.93, 1000)], True),
-        ("stuck", 200, [(0.93, 200)], False),
+        ("divergent", None, [(0.93, 500, 3), (0.986, 500, 3)], True),
+        ("stuck", None, [(0.93, 500, 3), (0.93, 500, 5)], True),
+        ("divergent " * 4, None, [(0.93, 500, 3), (0.986, 500, 3), (0.997, 500, 3), (0.998, 500, 3)], False),
+        ("slow", None, [(0.93, 500, 3), (0.93, 500, 5)], True),
+        ("stuck", 200, [(0.93, 200, 3)], False),
     ],
 )
 def test_a_fit_tries_again_within_its_budget(monkeypatch, flaws, draws, tried, converged):
     attempts, pending = [], flaws.split()
 
-    def independent_draws(target, options, seed, cores, progress):
-        attempts.append((options.target_accept, options.draws))
-        flaw, diverging = pending.pop() if pending else None, np.zeros((options.chains, options.draws), bool)
-        diverging[0, 0] = flaw == "divergent"
-        z = np.random.default_rng(seed).normal(size=(*diverging.shape, target.problem.hierarchy.size))
-        z[0] += 2 * (flaw == "stuck")
-        z = z[:, np.arange(options.draws) // (14 if flaw == "slow" else 1)]
-        return z, nuts.statistics(xr.Dataset(dict.fromkeys(("diverging", "n_steps"), (("chain", "draw"), diverging))))
+    class IndependentDraws(Chains):
+        def warm_up(self, count, target_accept, earlier):
+            self.accept = target_accept
 
-    monkeypatch.setattr("calibration.inference.nuts.sample", independent_draws)
+        def draw(self, count, reach):
+            attempts.append((self.accept, count, reach))
+            flaw, diverging = pending.pop() if pending else None, np.zeros((len(self.rngs), count), bool)
+            diverging[0, 0] = flaw == "divergent"
+            z = self.rngs[0].normal(size=(*diverging.shape, len(self.points[0].position)))
+            z[0] += 2 * (flaw == "stuck")
+            z = z[:, np.arange(count) // (7 if flaw == "slow" else 1)]
+            return Stretch(z, -z, xr.Dataset(dict.fromkeys(("diverging", "n_steps"), (("chain", "draw"), diverging))))
+
+    monkeypatch.setattr("calibration.fitting.Chains", IndependentDraws)
     inputs = load_inputs(example_data().query("series == 'deaths'"), countries="IT", config=WINDOW)
     found = fit(inputs, seed=1, draws=draws).diagnostics
     assert attempts == tried
-    assert found["draws"] == (1500 if flaws == "slow" else tried[-1][1])
+    assert found["draws"] == (1000 if flaws == "slow" else tried[-1][1])
     assert (found["converged"], found["attempts"]) == (converged, len(tried))
 
 
@@ -133,7 +137,7 @@ def test_a_large_fit_starts_at_a_lower_acceptance_unless_one_is_set(given, size,
 
 def test_the_groups_follow_arvizs_schema(sampled):
     data = sampled.to_arviz()
-    statistics = {"lp", "acceptance_rate", "step_size", "tree_depth", "n_steps", "diverging", "energy"}
+    statistics = {"lp", "acceptance_rate", "step_size", "tree_depth", "n_steps", "diverging", "energy", "halvings"}
     assert set(data["sample_stats"].data_vars) == statistics
     assert data["sample_stats"]["diverging"].dtype == bool
     for group in ("posterior", "sample_stats", "posterior_predictive", "log_likelihood", "prior", "prior_predictive"):

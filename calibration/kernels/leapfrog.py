@@ -1,0 +1,73 @@
+"""Follows a Hamiltonian path by leapfrog steps, without Python between the gradients."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from ecdc_model.numerics.compiling import entry_point, intrinsic, kernel
+
+
+@intrinsic
+def _call(_: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = [builder.extract_value(values[1], place) for place in range(len(arguments))]
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), given)
+        return context.get_dummy_value()
+
+    return types.void(address, arguments), generate
+
+
+@kernel
+def _acceleration(
+    scales: np.ndarray, directions: np.ndarray, excess: np.ndarray, force: np.ndarray, result: np.ndarray
+) -> None:
+    """The metric's covariance times ``force``."""
+    for i in range(len(result)):
+        result[i] = scales[i] * force[i]
+    along = np.dot(directions, result)
+    for k in range(len(along)):
+        along[k] *= excess[k]
+    back = np.dot(along, directions)
+    for i in range(len(result)):
+        result[i] = scales[i] * (result[i] + back[i])
+
+
+@entry_point
+def follow(
+    density: tuple[int, int, int],
+    metric: tuple[np.ndarray, np.ndarray, np.ndarray],
+    position: np.ndarray,
+    momentum: np.ndarray,
+    slope: np.ndarray,
+    step: float,
+    steps: int,
+    tolerance: float,
+) -> tuple[int, float, float]:
+    """Move in place. Return the steps taken, and the first and last energy; that is infinite if the path went astray.
+
+    ``density`` is a C function's address and its first two arguments; ``slope`` is its result, the gradient and then
+    the log density. A path is astray once its energies span more than ``tolerance``, which is so in both directions.
+    """
+    size, (function, task, tables) = len(position), density
+    velocity, acceleration = np.empty(size), np.empty(size)
+    _acceleration(*metric, momentum, velocity)
+    _acceleration(*metric, slope, acceleration)
+    first = energy = lowest = highest = np.dot(momentum, velocity) / 2 - slope[size]
+    for taken in range(1, steps + 1):
+        for i in range(size):
+            momentum[i] += step / 2 * slope[i]
+            velocity[i] += step / 2 * acceleration[i]
+            position[i] += step * velocity[i]
+        _call(function, (task, tables, position.ctypes.data, size, slope.ctypes.data, size + 1))
+        _acceleration(*metric, slope, acceleration)
+        for i in range(size):
+            momentum[i] += step / 2 * slope[i]
+            velocity[i] += step / 2 * acceleration[i]
+        energy = np.dot(momentum, velocity) / 2 - slope[size]
+        lowest, highest = min(lowest, energy), max(highest, energy)
+        if not np.isfinite(energy) or highest - lowest > tolerance:
+            return taken, first, np.inf
+    return steps, first, energy
