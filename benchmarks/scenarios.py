@@ -53,7 +53,7 @@ def speed(saved: Path | None) -> None:
 
 
 def belgium(seed: int) -> None:
-    """Deaths in Sciensano's age bands with ECDC's cases and beds, and contact matrices, by NUTS."""
+    """Deaths in Sciensano's age bands with ECDC's cases and beds, and contact matrices, by exact sampling."""
     by_age, ecdc = read_data(BELGIUM).table, read_data(FILES).table
     data = pd.concat([by_age, ecdc[(ecdc["country"] == "BE") & (ecdc["series"] != "deaths")]])
     inputs = load_inputs(data, measures=MEASURES, contacts=CONTACTS, countries="BE", until=UNTIL)

@@ -12,7 +12,7 @@ _MORE_CAREFUL = 5  # fewer rejections after divergences, which about halves the 
 _USUAL_SIZE = 200  # parameters
 _APART = 1.1  # an R-hat past which the chains are not merely short
 _MARGIN = 1.25  # on the draws that the verdict is expected to need
-_SLOW = 1.5  # a shortfall that calls for longer paths
+_SLOW, _FAR = 1.5, 5  # a shortfall that calls for longer paths, and their reach; on a curved ridge more gains nothing
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,11 @@ def next_attempt(options: SamplerOptions, last: Attempt, report: Mapping[str, An
     mixed = len(report["problems"]) == bool(report["divergences"])
     if not report["problems"] or not (mixed or full_length):
         return None
-    reach = last.reach + 2 if shortfall > _SLOW else last.reach
+    reach = _FAR if shortfall > _SLOW else last.reach
     if report["divergences"]:
         accept = min(round(1 - (1 - last.target_accept) / _MORE_CAREFUL, 3), _HIGHEST_ACCEPT)
         return Attempt(last.chains, drawn, options.tune, accept, reach) if accept > last.target_accept else None
     if not (report["max_rhat"] or math.inf) <= _APART:
         return Attempt(last.chains, drawn, 2 * max(last.tune, options.tune), last.target_accept, reach)
-    added = min(50 * math.ceil(drawn * (_MARGIN * shortfall - 1) / 50), options.draws)
+    added = min(50 * math.ceil(drawn * (_MARGIN * shortfall - 1) / 50), max(options.draws, drawn // 2))
     return replace(last, draws=added, tune=math.ceil(options.tune / 5), reach=reach, goes_on=True)
