@@ -66,12 +66,10 @@ class FitOptions:
     """How the posterior is drawn: the keywords of ``fit``. Those that ``[sampler]`` has too override the config."""
 
     seed: Annotated[int | None, Flag(int, "N", "The same seed gives the same draws. Default: a random one.")] = None
-    method: Annotated[str, Flag(str, "|".join(METHODS), "nuts is exact MCMC; laplace is a fast approximation.")] = (
-        "nuts"
-    )
+    method: Annotated[str, Flag(str, "|".join(METHODS), "Exact MCMC, or a fast approximation.")] = "nuts"
     chains: Annotated[int | None, Flag(int, "N", "Number of chains. Default: 4.")] = None
     draws: Annotated[int | None, Flag(int, "N", "Draws in each chain. Default: 500, and more if needed.")] = None
-    tune: Annotated[int | None, Flag(int, "N", "Tuning steps in each chain. Default: 150.")] = None
+    tune: Annotated[int | None, Flag(int, "N", "Tuning steps in each chain. Default: 100.")] = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

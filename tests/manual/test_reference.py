@@ -5,6 +5,7 @@ from importlib import import_module
 
 import pytest
 
+from calibration.settings.config import SamplerOptions
 from tests.test_released_surface import PACKAGES, surface
 from tools.manual import DOCS
 
@@ -62,3 +63,9 @@ def test_every_output_variable(example_fit, example_forecast):
 @pytest.mark.parametrize("name", ["commands", "config", "parameters", "outputs"])
 def test_no_entry_is_blank(name):
     assert re.findall(r"(?m)^.*\|  \|$", page(name)) == []
+
+
+@pytest.mark.parametrize("name", ["chains", "draws", "tune"])
+def test_a_flag_states_the_default_of_its_config_key(name):
+    stated = re.findall(rf"`--{name} N` \|.*? Default: (\d+)", page("commands"))
+    assert set(stated) == {str(getattr(SamplerOptions(), name))}
