@@ -11,6 +11,7 @@ import xarray as xr
 
 from calibration.inference.hamiltonian import Point, Record, Tuning, point_at, transition
 from calibration.inference.metric import learn_metric, unit_metric
+from ecdc_model.errors import InputError
 
 _ROUND = 6  # draws in each chain between two changes of the step
 _SETTLING, _LESSONS = 0.1, (0.35, 0.7)  # shares of the warm-up: it is left out, and the metric is learnt
@@ -55,7 +56,7 @@ class Chains:
             point = point_at(self.tuning, 0.8**number * rng.standard_normal(size))
             if np.isfinite(point.slope).all():
                 return point
-        raise ArithmeticError("the posterior's density is not finite anywhere near its mode; narrow the widest priors")
+        raise InputError("the posterior's density is not finite anywhere near its mode; narrow the widest priors")
 
     def draw(self, count: int, reach: int = 3, settling: bool = False) -> Stretch:
         """Every other path is of one quarter turn, and the rest of ``reach``."""

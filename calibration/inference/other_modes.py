@@ -27,11 +27,16 @@ def rivals(search: Search, quadratic: Quadratic) -> Rivals:
     centre = mode[:, shared:] - mode @ search.gap.T
     best, height, two_modes = mode.copy(), search.objective(mode, None), np.zeros(len(mode), bool)
     spreads = rng.standard_normal((_PAIRS, *precision.shape)) / np.sqrt(precision) * search.hierarchy.free
-    for spread in (*spreads, *-spreads):  # so that each coordinate starts on both sides of its prior's centre
+    alone = Search(search.problem)  # one core for each start
+
+    def climb(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start = mode.copy()
         start[:, shared:] = np.where(search.is_noise[shared:], mode[:, shared:], centre + spread)
+        return climb_alone(alone, start)
+
+    # Each coordinate starts on both sides of its prior's centre.
+    for found, settled in search.each(climb, [*spreads, *-spreads]):
         with np.errstate(all="ignore"):
-            found, settled = climb_alone(search, start)
             gap, gain = (found - best)[:, shared:], search.objective(found, None) - height
             dip = np.minimum(gain, 0) + height - search.objective((found + best) / 2, None)
         distance = np.einsum("ck,ckl,cl->c", gap, quadratic.curvature[:, :, shared:], gap) + (gap**2 * precision).sum(1)

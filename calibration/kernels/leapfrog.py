@@ -1,23 +1,8 @@
 """Follows a Hamiltonian path by leapfrog steps, without Python between the gradients."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
 
-from ecdc_model.numerics.compiling import entry_point, intrinsic, kernel
-
-
-@intrinsic
-def _call(_: Any, address: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = [builder.extract_value(values[1], place) for place in range(len(arguments))]
-        function = ir.FunctionType(ir.VoidType(), [value.type for value in given])
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), given)
-        return context.get_dummy_value()
-
-    return types.void(address, arguments), generate
+from ecdc_model.numerics.compiling import call_at, entry_point, kernel
 
 
 @kernel
@@ -61,7 +46,7 @@ def follow(
             momentum[i] += step / 2 * slope[i]
             velocity[i] += step / 2 * acceleration[i]
             position[i] += step * velocity[i]
-        _call(function, (task, tables, position.ctypes.data, size, slope.ctypes.data, size + 1))
+        call_at(function, (task, tables, position, size, slope, size + 1))
         _acceleration(*metric, slope, acceleration)
         for i in range(size):
             momentum[i] += step / 2 * slope[i]

@@ -117,5 +117,5 @@ class Recorder:
         for operation, left, right in self._steps:
             depths.append(0 if operation == tape.CONSTANT else 1 + max(depths[left], depths[right]))
         steps, places = np.array(self._steps, int).reshape(-1, 3), np.arange(len(self._steps))
-        order = np.lexsort((steps[:, 0], depths[first:], np.searchsorted(pauses, places, "right")))
+        order = np.lexsort((steps[:, 0], np.array(depths[first:]), np.searchsorted(pauses, places, "right")))
         return tape.Tape(first, np.array(self._constants), np.column_stack([steps, first + places])[order])

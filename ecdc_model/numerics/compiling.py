@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 import numba.extending
+from llvmlite import ir
 from numba.core.caching import Cache, FunctionCache
 from numba.core.ccallback import CFunc
 
@@ -37,6 +38,23 @@ def sources(module: str) -> dict[str, Path]:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
     return _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+@intrinsic
+def call_at(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at ``address``, which returns nothing. An array is passed as a pointer to its data."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = [builder.extract_value(values[1], place) for place in range(len(arguments))]
+        given = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, numba.types.Array) else value
+            for kind, value in zip(arguments, given, strict=True)
+        ]
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), given)
+        return context.get_dummy_value()
+
+    return numba.types.void(address, arguments), generate
 
 
 class _Cache(FunctionCache):

@@ -4,12 +4,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
 from ecdc_model.numerics.autodiff import Recorder, Symbol, Value
 from ecdc_model.numerics.codegen import COEFFICIENTS, INPUTS, STATE, Address, Program
-from ecdc_model.numerics.compiling import intrinsic, kernel
+from ecdc_model.numerics.compiling import call_at, kernel
 from ecdc_model.numerics.records import Index1
 from ecdc_model.numerics.simd import Lanes, broadcast, empty, onward, zeros
 
@@ -71,20 +69,6 @@ def record(
     return Recurrence(addresses[0], addresses[1], np.array(list(rows)), first, len(outputs))
 
 
-@intrinsic
-def _call(_: Any, address: Any, arrays: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointers = [
-            context.make_array(kind)(context, builder, builder.extract_value(values[1], place)).data
-            for place, kind in enumerate(arrays)
-        ]
-        step = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(values[0], step.as_pointer()), pointers)
-        return context.get_dummy_value()
-
-    return types.void(address, arrays), generate
-
-
 class Course(NamedTuple):
     """The memory of one run."""
 
@@ -119,7 +103,7 @@ def begin(step: Recurrence, values: Lanes, memory: Course) -> None:
 def advance(step: Recurrence, memory: Course, inputs: Lanes, outputs: Lanes, start: int, stop: int) -> None:
     for time in range(start, stop):
         state, following = state_at(step, memory, time), state_at(step, memory, time + 1)
-        _call(step.forward, (memory.fixed, inputs[time], state, following, outputs[time], state, state, state))
+        call_at(step.forward, (memory.fixed, inputs[time], state, following, outputs[time], state, state, state))
 
 
 @kernel
@@ -128,7 +112,7 @@ def advance_gradient(step: Recurrence, memory: Course, inputs: Lanes, d_outputs:
     fixed, _, d_fixed, d_states, d_inputs = memory
     for time in range(stop - 1, start - 1, -1):
         state, d_state, d_following = state_at(step, memory, time), d_states[time % 2], d_states[1 - time % 2]
-        _call(step.backward, (fixed, inputs[time], state, d_following, d_outputs[time], d_fixed, d_inputs, d_state))
+        call_at(step.backward, (fixed, inputs[time], state, d_following, d_outputs[time], d_fixed, d_inputs, d_state))
         for index in range(len(d_inputs)):
             inputs[time, index], d_inputs[index] = d_inputs[index], broadcast(0.0)
 

@@ -11,6 +11,7 @@ from scipy.stats import kstest
 from calibration.inference.chains import Chains
 from calibration.inference.hamiltonian import Tuning, point_at, transition
 from calibration.inference.metric import learn_metric, unit_metric
+from ecdc_model.errors import InputError
 
 NORMAL, FUNNEL, WALL, RIDGE, NOWHERE = range(5)
 WHOLE, POINTER = numba.types.int64, numba.types.voidptr
@@ -94,7 +95,7 @@ def test_what_no_step_can_cross_is_a_divergence():
 
 
 def test_a_density_that_is_nowhere_finite_is_named():
-    with pytest.raises(ArithmeticError, match="not finite"):
+    with pytest.raises(InputError, match="not finite"):
         warmed(NOWHERE, 3)
 
 
