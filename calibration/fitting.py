@@ -119,13 +119,13 @@ def fit_problem(
             coordinates = laplace.draw(target, quadratic, options.draws, rng)[None]
         groups, report = {"posterior": named_draws.named(problem, coordinates)}, diagnostics.approximate(options.draws)
     else:
+        if two_modes:  # said before the sampling, which it can make long
+            warnings.warn(diagnostics.other_modes({"other_modes": two_modes}), stacklevel=3)
         attempt = first_attempt(options, problem.hierarchy.size)
         if earlier is not None and start is not None:
             attempt = updating.as_last_time(attempt, options, earlier)
         coordinates, groups, report = _sample(target, attempt, rng, cores, progress, stage)
         report["other_modes"] = two_modes
-        if two_modes:
-            warnings.warn(diagnostics.other_modes(report), stacklevel=3)
     with stage("predict"):
         groups |= named_draws.predictions(problem, coordinates, rng, cores=cores)
     return finished(problem, groups, report | {"updated": start is not None, "seconds": seconds}, seed)
@@ -152,6 +152,7 @@ def _sample(
     kept: list[Stretch] = []
     message, coordinates = f"Sampling {size} parameters in {options.chains} chains.", np.empty(0)
     for number in range(1, options.attempts + 1):
+        groups: dict[str, xr.Dataset] = {}  # frees the last attempt's, which are large in a long fit
         if not attempt.goes_on:
             with stage("compile"):
                 chains, kept = Chains(target.density_call(), size, rng.spawn(attempt.chains), cores), []
@@ -161,7 +162,7 @@ def _sample(
             kept.append(chains.draw(attempt.draws, attempt.reach))
         with stage("diagnose"), ThreadPoolExecutor(cores) as pool:
             # Seven digits are plenty for a draw, and the walks' steps are then saved in half the room.
-            added = np.array(list(pool.map(target.coordinates, kept[-1].positions)), np.float32).astype(float)
+            added = np.array(list(pool.map(lambda z: target.coordinates(z).astype(np.float32), kept[-1].positions)))
             coordinates = np.concatenate([coordinates, added], axis=1) if attempt.goes_on else added
             statistics = named_draws.indexed(xr.concat([stretch.statistics for stretch in kept], "draw"))
             groups = {"posterior": named_draws.named(target.problem, coordinates), "sample_stats": statistics}

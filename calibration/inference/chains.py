@@ -29,16 +29,15 @@ class Stretch:
 
 
 def _stretch(chains: list[list[tuple[Point, Record]]]) -> Stretch:
-    positions = np.array([[point.position for point, _ in chain] for chain in chains])
+    positions = np.array([[point.position for point, _ in chain] for chain in chains], np.float32)
     gradients = np.array([[point.slope[:-1] for point, _ in chain] for chain in chains], np.float32)
     statistics = {
         name: (("chain", "draw"), np.array([[record[index] for _, record in chain] for chain in chains]))
         for index, name in enumerate(Record._fields)
     }
     table = xr.Dataset(statistics)
-    table["tree_depth"] = np.ceil(np.log2(table["n_steps"] + 1)).astype(
-        int
-    )  # of as many steps; ArviZ's users expect it
+    # That of a tree with as many steps; ArviZ's users expect it.
+    table["tree_depth"] = np.ceil(np.log2(table["n_steps"] + 1)).astype(int)
     return Stretch(positions, gradients, table)
 
 
@@ -84,7 +83,7 @@ class Chains:
             every, size = math.ceil(count / _MOST_TO_LEARN), len(self.tuning.metric.scales)
             positions = np.vstack([stretch.positions[:, ::every].reshape(-1, size) for stretch in stretches])
             gradients = np.vstack([stretch.gradients[:, ::every].reshape(-1, size) for stretch in stretches])
-            self.tuning = replace(self.tuning, metric=learn_metric(positions, gradients.astype(float)))
+            self.tuning = replace(self.tuning, metric=learn_metric(positions.astype(float), gradients.astype(float)))
 
     def warm_up(self, count: int, target_accept: float, earlier: list[Stretch] | None = None) -> None:
         """With ``earlier`` draws, the metric is learnt from those, and only the step is left to find."""

@@ -15,19 +15,22 @@ _NAMED, _AT_ONCE = 5, 64
 
 def convergence_table(posterior: xr.Dataset, cores: int = 1) -> pd.DataFrame:
     """Rank-normalised R-hat and bulk ESS of every sampled parameter; a value that is fixed in a country is left out."""
-    labels, columns = [], []
+    labels: list[str] = []
+    columns: list[np.ndarray] = []
     for name, draws in posterior.items():
         indices = [draws[dim].to_numpy() for dim in draws.dims[2:]]
         for at in np.ndindex(draws.shape[2:]):
             place = ", ".join(str(index[position]) for index, position in zip(indices, at, strict=True))
             labels.append(f"{name}[{place}]" if place else str(name))
-        columns.append(draws.to_numpy().reshape(*draws.shape[:2], -1))
-    values = np.concatenate(columns, axis=2)
-    varies = np.ptp(values, axis=(0, 1)) > 0
-    varies |= not varies.any()  # chains that never moved
-    by_parameter = np.moveaxis(values[:, :, varies], 2, 0)
+        columns.extend(np.moveaxis(draws.to_numpy().reshape(*draws.shape[:2], -1), 2, 0))
+    varies = [index for index, column in enumerate(columns) if np.ptp(column) > 0]
+    varies = varies or list(range(len(columns)))  # chains that never moved
+
+    def judge(first: int) -> np.ndarray:
+        return rhat_and_ess(np.array([columns[index] for index in varies[first : first + _AT_ONCE]]))
+
     with ThreadPoolExecutor(cores) as pool:
-        parts = list(pool.map(rhat_and_ess, np.split(by_parameter, range(_AT_ONCE, len(by_parameter), _AT_ONCE))))
+        parts = list(pool.map(judge, range(0, len(varies), _AT_ONCE)))
     return pd.DataFrame(np.concatenate(parts, axis=1).T, np.array(labels)[varies], ["rhat", "ess_bulk"])
 
 

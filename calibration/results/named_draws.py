@@ -13,6 +13,7 @@ from calibration.posterior.log_posterior import LogPosterior
 
 SAMPLES = ("chain", "draw")
 _PRIOR_DRAWS = 500
+_AT_ONCE = 100  # draws
 _LARGEST_MEAN = 1e12  # a wide prior can reach means that a Poisson generator refuses
 
 
@@ -25,7 +26,7 @@ def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
     spec, keys = problem.spec, problem.hierarchy.keys
 
     def coordinate(key: Key) -> np.ndarray:
-        return coordinates[..., keys.index(key)]
+        return coordinates[..., keys.index(key)].astype(float)
 
     values = parameter_values(spec, coordinate, lambda by_country: by_country)
     data: dict[str, Any] = {}
@@ -41,7 +42,7 @@ def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
                 data["shared_step"] = (*SAMPLES, knot), steps[:, :, 0]
             else:
                 data[f"{walk}_step"] = (*SAMPLES, "country", knot), steps
-    copies = {name: (dims, np.array(values)) for name, (dims, values) in data.items()}
+    copies = {name: (dims, np.array(values, float)) for name, (dims, values) in data.items()}
     return indexed(xr.Dataset(copies, {"country": list(spec.inputs.countries)} | knot_labels(spec)))
 
 
@@ -61,19 +62,23 @@ def predict(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """A replicate of the observations for each draw, and their log likelihoods, weighted as in the fit."""
     counts, weights = (problem.observations[name].to_numpy() for name in ("value", "weight"))
+    size = (*chains.shape[:2], len(counts))
+    replicates, pointwise = np.empty(size, np.int64), np.empty(size, np.float32)
 
-    def of_chain(chain: np.ndarray, own: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        with np.errstate(all="ignore"):  # a draw from the prior may be wild
-            mean, shape = np.stack([problem.moments(point) for point in chain], axis=1)
-            rates = np.minimum(np.nan_to_num(own.gamma(shape, np.abs(mean) / shape)), _LARGEST_MEAN)
-            return own.poisson(rates), (weights * log_likelihood(counts, mean, shape)).astype(np.float32)
+    def fill(chain: int, own: np.random.Generator) -> None:
+        for first in range(0, size[1], _AT_ONCE):
+            part = chain, slice(first, first + _AT_ONCE)
+            with np.errstate(all="ignore"):  # a draw from the prior may be wild
+                mean, shape = np.stack([problem.moments(point) for point in chains[part]], axis=1)
+                rates = np.minimum(np.nan_to_num(own.gamma(shape, np.abs(mean) / shape)), _LARGEST_MEAN)
+                replicates[part], pointwise[part] = own.poisson(rates), weights * log_likelihood(counts, mean, shape)
 
     with ThreadPoolExecutor(cores) as pool:
-        replicates, pointwise = zip(*pool.map(of_chain, chains, rng.spawn(len(chains))), strict=True)
+        list(pool.map(fill, range(len(chains)), rng.spawn(len(chains))))
     dims, coords = (*SAMPLES, "observation"), observed(problem).coords
     return (
-        indexed(xr.Dataset({"reported": (dims, np.array(replicates))}, coords)),
-        indexed(xr.Dataset({"reported": (dims, np.array(pointwise))}, coords)),
+        indexed(xr.Dataset({"reported": (dims, replicates)}, coords)),
+        indexed(xr.Dataset({"reported": (dims, pointwise)}, coords)),
     )
 
 
@@ -85,9 +90,7 @@ def predictions(
     cores: int = 1,
 ) -> dict[str, xr.Dataset]:
     """The groups beside the posterior. Its ``points`` are coordinates, or the values that ``by_name`` takes."""
-    prior = (
-        problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, points.shape[1]), rng)[None].astype(np.float32).astype(float)
-    )
+    prior = problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, points.shape[1]), rng)[None].astype(np.float32)
     groups = {"observed_data": observed(problem)}
     groups["posterior_predictive"], groups["log_likelihood"] = predict(by_name or problem, points, rng, cores)
     with np.errstate(all="ignore"):
