@@ -207,7 +207,7 @@ def _at_prior(problem: LogPosterior) -> Reparameterised:
     """A gradient costs the same whatever the approximation is, so the search for the mode can be spared."""
     spec, layout = problem.spec, problem.hierarchy
     setup = engine_setup(spec, spec.period.dates())
-    ridges = ridges_at(spec, setup, layout, np.zeros((len(layout.free), len(layout.keys))))
+    ridges = ridges_at(spec, setup, layout, np.zeros((len(layout.free), len(layout.keys))), [])
     tables, _ = build_tables(spec, setup, layout, problem.staging, problem.observations, ridges)
     return Reparameterised(problem, ridges, pack(tables))
 

@@ -13,6 +13,7 @@ from calibration.model.forcing import engine_setup
 from calibration.model.hierarchy import Hierarchy, lay_out
 from calibration.model.observations import weekly_observations
 from calibration.model.specification import Specification
+from calibration.posterior.delays import measure_bends
 from calibration.posterior.ridges import Ridges, ridges_at
 from calibration.posterior.stages import Features, Quadratic, Staging, plan_stages, transport
 from calibration.posterior.tables import build_tables, country_of
@@ -89,7 +90,7 @@ class LogPosterior:
     def around(self, quadratic: Quadratic) -> "Reparameterised":
         """The posterior in variables that ``quadratic`` makes nearly standard normal."""
         setup = engine_setup(self.spec, self.spec.period.dates())
-        ridges = ridges_at(self.spec, setup, self.hierarchy, quadratic.mode)
+        ridges = ridges_at(self.spec, setup, self.hierarchy, quadratic.mode, measure_bends(self, quadratic))
         tables, _ = build_tables(self.spec, setup, self.hierarchy, self.staging, self.observations, ridges)
         moving = transport(self.hierarchy, self.staging, quadratic, self.features(quadratic.mode))
         return Reparameterised(self, ridges, pack(tables._replace(transport=moving)))

@@ -8,6 +8,7 @@ import numpy as np
 from calibration.model.hierarchy import Hierarchy, Key, parameter_values
 from calibration.model.random_walks import PerCountry
 from calibration.model.specification import Specification
+from calibration.posterior.delays import Bend, actual_drifts
 from calibration.posterior.growth import LinearGrowth, actual_steps, linearise_growth
 from calibration.posterior.yields import LinearYields, actual_ratios, linearise_yields
 from ecdc_model.engine.batch import Setup
@@ -20,18 +21,20 @@ class Ridges:
     setup: Setup
     growth: LinearGrowth
     yields: LinearYields
+    bends: list[Bend]
 
     def follow(self, coordinate: Callable[[Key], Value], per_country: PerCountry) -> tuple[dict[Key, Value], Value]:
         """The coordinates that change, and the log Jacobian up to a constant."""
         spec, p = self.spec, parameter_values(self.spec, coordinate, per_country)
         steps, log_jacobian = actual_steps(spec, self.setup, self.growth, p, coordinate, per_country)
         ratios = actual_ratios(spec, self.setup, self.yields, p, coordinate, per_country)
-        return ratios | {("transmission_step", knot): step for knot, step in enumerate(steps)}, log_jacobian
+        drifts = actual_drifts(self.bends, p, coordinate, per_country)
+        return ratios | drifts | {("transmission_step", knot): step for knot, step in enumerate(steps)}, log_jacobian
 
 
-def ridges_at(spec: Specification, setup: Setup, hierarchy: Hierarchy, mode: np.ndarray) -> Ridges:
+def ridges_at(spec: Specification, setup: Setup, hierarchy: Hierarchy, mode: np.ndarray, bends: list[Bend]) -> Ridges:
     given = spec, setup, hierarchy, mode
-    return Ridges(spec, setup, linearise_growth(*given), linearise_yields(*given))
+    return Ridges(spec, setup, linearise_growth(*given), linearise_yields(*given), bends)
 
 
 def prior_change(

@@ -102,6 +102,7 @@ def test_the_sampler_and_the_named_pymc_model_have_the_same_posterior(name):
     inputs = load_inputs(countries="AT,BE,IT", config=CONFIGS[name])
     target, model = target_for(inputs), build_model(inputs)
     hierarchy = target.problem.hierarchy
+    assert [bend.name for bend in target.ridges.bends] == ([] if name == "window" else ["death_report_days"])
     shared, logp = len(hierarchy.global_keys), model.compile_logp(mode="FAST_COMPILE")
 
     def flat(z):
