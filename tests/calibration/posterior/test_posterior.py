@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.peer_model import NUMPY, PeerModel
 from calibration import build_model, load_inputs
 from calibration.inference.mode import find_mode
 from calibration.kernels.observing import BACKGROUND
@@ -146,3 +147,9 @@ def test_the_likelihood_sees_what_the_nine_age_simulation_gives():
         rows = table[table["country"] == code]
         sums = [daily.loc[: row.date, row.series].iloc[-row.days :].sum() for row in rows.itertuples()]
         np.testing.assert_allclose(rows["mean"], np.array(sums) + BACKGROUND, rtol=1e-8)
+
+
+def test_the_benchmarks_peer_has_the_same_density():
+    problem = build_log_posterior(specify(load_inputs()))
+    z = np.random.default_rng(7).normal(0, 0.3, problem.hierarchy.size)
+    assert PeerModel(problem).log_density(NUMPY, z) == pytest.approx(problem.density(z)[0], rel=1e-9)
