@@ -1,5 +1,7 @@
 """The entry point: gathers the commands and turns bad input into one message."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -53,6 +55,9 @@ def _root(
 
 
 def main() -> None:
+    # The libraries make many lasting objects, and searching those for garbage would take two seconds of a run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
     try:
         app(prog_name="ecdc-model")

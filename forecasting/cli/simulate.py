@@ -1,7 +1,5 @@
 """``ecdc-model simulate``."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,7 +26,6 @@ def simulate(
     from countries.files.writing import write_csv
     from forecasting.simulation_files import named_files, simulate_file, simulation_table
 
-    atexit.register(gc.freeze)  # collecting numba's objects at exit would take a fifth of the command's time
     check_outputs([file, *named_files(file)], None, out, series)
     run = simulate_file(file)
     _show(run)
