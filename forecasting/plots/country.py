@@ -267,6 +267,8 @@ def plot_scenarios(
     code, own, _ = select(fit, forecast, country, None)
     dates, series = own.indexes["date"], views.choose_series(fit, series).name
     first = max(views.first_day(fit, code), fit.inputs.until - max(len(dates), 42) * DAY)
+    # Scenarios fan out over the whole panel, and leave no room for a legend.
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
     rows, ax = views.observed(fit, code)[series].query("date >= @first"), canvas.one_panel(ax)
     fitted = views.bands(own["fitted"].sel(series=series))[first:]
     entries = {"Data": canvas.data_marks(ax, rows)} if len(rows) else {}
@@ -281,7 +283,7 @@ def plot_scenarios(
     ax.axvline(fit.inputs.until + DAY / 2, **canvas.GUIDE)  # type: ignore[arg-type]
     entries |= finish_counts(ax, top, log, _beds(fit, capacity, code, series))
     borrowed = f"; {BORROWED}" * bool(own["borrowed"].sel(series=series))
-    canvas.legend(ax, entries)
+    canvas.legend(ax, entries, **beside)
     ax.set_xlabel(f"Median and 50% interval of the {own.attrs['forecaster']} forecast{borrowed}", fontsize=8.5)
     canvas.date_axis(ax, first, dates[-1])
     canvas.dress(ax, f"{country_name(code)}: {series_title(views.choose_series(fit, series))}", fit.inputs.simulated)
