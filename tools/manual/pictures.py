@@ -138,9 +138,9 @@ def report() -> bytes:
         return page.screenshot()
 
 
-def _scores(heading: str, columns: list[str]) -> pd.DataFrame:
-    """From the first table under a heading of evidence.md, which is where the figures are kept."""
-    section = (DOCS / "evidence.md").read_text(encoding="utf-8").split(f"## {heading}\n")[1]
+def _scores(heading: str, columns: list[str], page: str = "evidence") -> pd.DataFrame:
+    """From the first table under a heading of the page, which is where the figures are kept."""
+    section = (DOCS / f"{page}.md").read_text(encoding="utf-8").split(f"# {heading}\n")[1]
     block = next(part for part in section.split("\n\n") if part.startswith("|"))
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in block.splitlines())
     return pd.DataFrame(rows, columns=header).set_index(header[0])[columns].apply(pd.to_numeric)
@@ -171,8 +171,18 @@ def pandemic() -> Figure:
     return _dots(scores, "WIS over the baseline's, 2021-22; lower is better")
 
 
+def speed() -> Figure:
+    seconds = _scores("Performance", ["seconds"], "performance")["seconds"]
+    ax = new_figure(7.5, 2.7).add_subplot()
+    ax.bar_label(ax.barh(seconds.index, seconds, height=0.6), padding=3, fontsize=8.5)
+    ax.invert_yaxis()
+    ax.margins(x=0.08)
+    dress(ax, "Seconds for a whole run on two cores", simulated=False)
+    return ax.figure
+
+
 PICTURES: list[Callable[[], Figure | str | bytes]] = [
-    compartments, observation, overview, priors, risks, measures, faults, nowcast, report, hubs, pandemic,
+    compartments, observation, overview, priors, risks, measures, faults, nowcast, report, hubs, pandemic, speed,
 ]  # fmt: skip
 
 if __name__ == "__main__":
