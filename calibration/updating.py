@@ -69,9 +69,8 @@ def starting_point(problem: LogPosterior, earlier: Fit) -> np.ndarray | None:
 
 
 def as_last_time(attempt: Attempt, options: SamplerOptions, earlier: Fit) -> Attempt:
-    """Begin with the steps and paths that served then, unless the user has said how to sample."""
+    """Begin with the steps that served then, unless the user has said how to sample."""
     found = earlier.diagnostics
     if options.model_fields_set or not found["converged"]:
         return attempt
-    accept = max(attempt.target_accept, found.get("target_accept", 0))
-    return replace(attempt, target_accept=accept, reach=found.get("reach", attempt.reach))
+    return replace(attempt, target_accept=max(attempt.target_accept, found.get("target_accept", 0)))
