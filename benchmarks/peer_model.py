@@ -56,8 +56,8 @@ def _evaluator(xp: Any, inputs: dict[Any, Any], known: dict[int, Any]) -> Callab
         if id(value) not in known and value.operation is None:
             known[id(value)] = inputs[value.key]
         elif id(value) not in known:
-            name = _FUNCTIONS[value.operation]
-            known[id(value)] = getattr(xp, name)(*map(evaluate, value.operands[: getattr(np, name).nin]))
+            operands = value.operands[:1] if value.operation in tape.UNARY else value.operands
+            known[id(value)] = getattr(xp, _FUNCTIONS[value.operation])(*map(evaluate, operands))
         return known[id(value)]
 
     return evaluate

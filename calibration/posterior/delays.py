@@ -37,8 +37,7 @@ def _reply(
     problem: "LogPosterior", mode: np.ndarray, step: np.ndarray, moved: np.ndarray, inverse: np.ndarray
 ) -> np.ndarray:
     """What the ``moved`` coordinates must add to a ``step`` for the log means to go on in a straight line."""
-    mean, shape = problem.moments(mode)
-    information = problem.observations["weight"].to_numpy() * mean * shape / (mean + shape)
+    mean, information = problem.mean_and_information(mode)
     aim = np.log(mean) + np.log(problem.moments(mode + _DIFFERENCE * step)[0] / mean) / _DIFFERENCE
     precision, columns = problem.hierarchy.precision(mode)[:, moved], len(problem.hierarchy.global_keys) + moved
     best = reply = np.zeros(precision.shape)

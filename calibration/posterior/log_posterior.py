@@ -48,6 +48,11 @@ class LogPosterior:
         """Each observation's mean and negative-binomial shape."""
         return kernel.compute(kernel.MOMENTS, self.packed, to_blocks(coordinates), self.moments_size)[self.places]
 
+    def mean_and_information(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation's mean, and its Fisher information about the log of that."""
+        mean, shape = self.moments(coordinates)
+        return mean, self.observations["weight"].to_numpy() * mean * shape / (mean + shape)
+
     def by_country(self, task: int, given: np.ndarray, *shape: int, packed: np.ndarray | None = None) -> np.ndarray:
         """A task of the kernel whose result has this shape in each country."""
         blocks = len(self.tables.constants)
@@ -72,8 +77,7 @@ class LogPosterior:
             slopes[..., index] = (
                 self.by_country(kernel.FEATURES, to_blocks(mode + move), *shape) - found
             ) / _DIFFERENCE
-        mean, size = self.moments(mode)
-        information = self.observations["weight"].to_numpy() * mean * size / (mean + size)
+        mean, information = self.mean_and_information(mode)
 
         def curvature(direction: np.ndarray) -> np.ndarray:
             slope = np.log(self.moments(mode + _DIFFERENCE * direction)[0] / mean) / _DIFFERENCE
