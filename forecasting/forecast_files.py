@@ -11,7 +11,7 @@ from countries.files.writing import atomic_path
 from ecdc_model.names import QUANTILES
 from forecasting.projection.outcomes import quantiles
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "forecast.nc"
 _DESCRIPTIONS = {
     "expected": "The mechanistic model's means",

@@ -22,7 +22,7 @@ from countries.files.writing import atomic_path
 from ecdc_model.diseases.ecdc2020 import ECDC_2020
 from ecdc_model.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "posterior.nc"
 _SMALL = 20_000  # values
 _TABLES = ("table", "measures", "notes")
