@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from countries.ages import Band
 from countries.codes import fold
 from countries.files.numerals import read_number
 from countries.files.tables import parse_number_columns, refuse
 from countries.files.unpacking import decode, read_bytes
 from countries.options import DataOptions
+from ecdc_model.ages import MONTHS_PER_YEAR, AgeBand
 
-BANDS = [*(Band(age, age + 4) for age in range(0, 75, 5)), Band(75, None)]
+BANDS = [*(AgeBand.years(age, age + 4) for age in range(0, 75, 5)), AgeBand.years(75)]
 _SIZE = len(BANDS)
 _MOST_ROWS = 4 * _SIZE  # with titles, blank rows and notes
 
@@ -65,7 +65,7 @@ def _numbers(rows: Sequence[Sequence[Any]]) -> pd.DataFrame | None:
     if grid.shape[1] == _SIZE + 1 and [read_number(cell).point for cell in grid.iloc[-_SIZE:, 0]] in counting:
         grid = grid.iloc[:, 1:]
     top = [read_number(cell).point for cell in grid.iloc[0]]
-    if top in [*counting, [band.first for band in BANDS]]:
+    if top in [*counting, [band.start // MONTHS_PER_YEAR for band in BANDS]]:
         grid = grid.iloc[1:]
     return grid if len(grid) and _is_number(grid.iloc[0, 0]) | _is_number(grid.iloc[-1, 0]) else None
 

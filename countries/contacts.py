@@ -156,7 +156,7 @@ def _matrix(cells: pd.DataFrame, setting: str, people: np.ndarray) -> np.ndarray
         raise ValueError(f"there is no matrix for the setting {setting!r}; give zeros if it has no contacts")
     edges = lower_edges([*cells["person"], *cells["contact"]])
     matrix = np.full((len(edges), len(edges)), np.nan)
-    person, contact = ([edges.index(band.first) for band in cells[side]] for side in ("person", "contact"))
+    person, contact = ([edges.index(band.start) for band in cells[side]] for side in ("person", "contact"))
     matrix[person, contact] = cells["value"]
     if np.isnan(matrix).any():
         row, column = np.argwhere(np.isnan(matrix))[0]
@@ -169,7 +169,7 @@ def _matrix(cells: pd.DataFrame, setting: str, people: np.ndarray) -> np.ndarray
 def _rebin(matrix: np.ndarray, edges: list[int], people: np.ndarray) -> np.ndarray:
     """Move contacts from the bands that start at ``edges`` to the nine groups, with ages even within a group."""
     ages = np.arange(max(_OLDEST, edges[-1] + 5))
-    band, group = np.searchsorted(edges, ages, side="right") - 1, np.minimum(ages // 10, len(people) - 1)
+    band, group = np.searchsorted(edges, 12 * ages, side="right") - 1, np.minimum(ages // 10, len(people) - 1)
     shared = np.zeros((len(edges), len(people)))  # people in both a band and a group
     np.add.at(shared, (band, group), (people / np.bincount(group))[group])
     in_band = shared.sum(axis=1, keepdims=True)

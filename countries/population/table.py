@@ -9,12 +9,13 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from countries.ages import UNKNOWN, Band, lower_edges, read_band, without_subtotals
+from countries.ages import UNKNOWN, lower_edges, read_band, without_subtotals
 from countries.codes import country_code, country_name, known_code, parent_country
 from countries.files.tables import Source, refuse
 from countries.options import DataOptions
 from countries.places import match_place
 from countries.population.layouts import OPEN, read_rows
+from ecdc_model.ages import AgeBand
 from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS
 
@@ -149,10 +150,10 @@ def _nine_groups(by_label: pd.Series) -> np.ndarray:
     people = {band: count for label, count in by_label.items() if (band := read_band(str(label)))}
     if not people:
         raise ValueError("there is no age band for one of the sexes, or none but the open-ended one")
-    if OPEN in by_label and all(band.last is not None for band in people):
-        people[Band(max(band.last or 0 for band in people) + 1, None)] = by_label[OPEN]
+    if OPEN in by_label and (oldest := max(band.stop for band in people)) < np.inf:
+        people[AgeBand(int(oldest))] = by_label[OPEN]
     bands = without_subtotals(people)
     edges = lower_edges(bands)
-    if lacking := [age for age in range(0, 90, 10) if age not in edges]:
+    if lacking := [age for age in range(0, 90, 10) if 12 * age not in edges]:
         raise ValueError(f"no age band starts at {lacking[0]}; use 1-, 5- or 10-year bands up to 80+")
-    return np.bincount([min(band.first // 10, 8) for band in bands], [people[band] for band in bands])
+    return np.bincount([min(band.start // 120, 8) for band in bands], [people[band] for band in bands])

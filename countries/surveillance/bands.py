@@ -5,19 +5,21 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from countries.ages import Band, read_band
+from countries.ages import read_band
 from countries.surveillance.tidy import Notes
+from ecdc_model.ages import MONTHS_PER_YEAR, AgeBand
 from ecdc_model.errors import InputError
 
 _SERIES = ["country", "series"]
 _ONE_DAY = pd.Timedelta(days=1)
-_MOST_AGES = 85  # of the first hundred years
+_CENTURY = 100 * MONTHS_PER_YEAR
+_MOST_AGES = 0.85 * _CENTURY
 _RECENT = pd.Timedelta(weeks=16)
 
 
-def _ages(band: Band) -> range:
-    last = 99 if band.last is None else min(band.last, 99)
-    return range(band.first, max(last, band.first) + 1)
+def _ages(band: AgeBand) -> range:
+    """The band's months of age, within the first hundred years."""
+    return range(band.start, max(int(min(band.stop, _CENTURY)), band.start + 1))
 
 
 @cache
@@ -67,7 +69,7 @@ def with_totals(table: pd.DataFrame, counted: list[str], notes: Notes) -> pd.Dat
     width = {label: len(_ages(band)) if (band := read_band(label)) else 0 for label in bands["age_group"].unique()}
     sums = bands.assign(ages=bands["age_group"].map(width)).groupby([*_SERIES, "date", "days"], as_index=False)
     sums = sums[["value", "ages"]].sum()
-    sums = sums[sums["ages"] >= sums.groupby(_SERIES)["ages"].transform("max").clip(upper=100)]
+    sums = sums[sums["ages"] >= sums.groupby(_SERIES)["ages"].transform("max").clip(upper=_CENTURY)]
     short = _falling_short(sums, totals, notes)
 
     spans = totals.assign(eve=totals["date"] - totals["days"] * _ONE_DAY).groupby(_SERIES)

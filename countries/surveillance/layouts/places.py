@@ -1,16 +1,15 @@
 """Whom a row is about: its place and its age group."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 
-from countries.ages import ALL_AGES, UNKNOWN, Band, age_label, read_band
+from countries.ages import ALL_AGES, age_label, read_band, without_shared_edges
 from countries.codes import country_code, fold, known_code, parent_country
 from countries.files.tables import parse_text, refuse
 from countries.places import resolve_places
 from countries.subdivisions import subdivision_code
 from countries.surveillance.conversion import MAX_LOCATIONS, Reading
+from ecdc_model.ages import MONTHS_PER_YEAR
 
 _PART = ("region", "state", "province", "Bundesland", "canton", "region_name", "state_name", "province_state")
 PLACE = (
@@ -127,7 +126,7 @@ def _other_age_column(file: Reading) -> str | None:
     """A column such as "age" has bands only if some of its cells are ranges: it may hold a person's or a mean age."""
     column = file.column(*AGE[1:])
     bands = map(read_band, file.text(column).unique()) if column else ()
-    return column if any(band and band.first != band.last for band in bands) else None
+    return column if any(band and band.stop - band.start != MONTHS_PER_YEAR for band in bands) else None
 
 
 def age_groups(file: Reading, column: str | None = None) -> pd.Series | str:
@@ -141,9 +140,6 @@ def age_groups(file: Reading, column: str | None = None) -> pd.Series | str:
             cause = f"{column} {label!r} is not an age band; write it as 0-24 or 85+"
             raise refuse(file.table, cause, (labels == label).idxmax())
         bands[label] = band
-    ordered = sorted(filter(None, map(read_band, set(bands.values()) - {"", UNKNOWN})), key=lambda band: band.first)
-    if len(ordered) > 1 and all(band.first < following.first == band.last for band, following in pairwise(ordered)):
-        # 0-10, 10-20: each band stops short of its second age.
-        shorter = {str(band): str(Band(band.first, following.first - 1)) for band, following in pairwise(ordered)}
-        bands = {label: shorter.get(band, band) for label, band in bands.items()}
-    return labels.map(bands)
+    shorter = without_shared_edges(filter(None, map(read_band, bands.values())))
+    renamed = {str(band): str(short) for band, short in shorter.items()}
+    return labels.map({label: renamed.get(band, band) for label, band in bands.items()})
