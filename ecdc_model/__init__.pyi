@@ -14,6 +14,7 @@ from .names import AGE_GROUPS as AGE_GROUPS
 from .names import SERIES as SERIES
 from .parameters import Parameter as Parameter
 from .series import Inflow as Inflow
+from .series import Kind as Kind
 from .series import Series as Series
 from .simulation import simulate as simulate
 from .vaccination import Vaccination as Vaccination

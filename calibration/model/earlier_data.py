@@ -62,7 +62,7 @@ def _infections(disease: Disease, records: list[Record], people: float) -> np.nd
     """By day, with NaN where the record is silent."""
     current = [record for record in records if np.isfinite(record.values[_MEMORY:]).any()] or records
     counts = [record for record in current if record.series.is_count and not record.series.is_level]
-    usable = counts or [record for record in current if record.series.kind != "survey"] or current
+    usable = counts or [record for record in current if not record.series.is_survey] or current
     if not disease.attack_rate:
         # Cases miss more while tests are scarce, and deaths once vaccines have come.
         infections = np.fmax.reduce([record.infections for record in usable[:2]])
@@ -75,7 +75,7 @@ def _infections(disease: Disease, records: list[Record], people: float) -> np.nd
             yearly = np.nansum(infections[-730:]) * YEAR / max(np.ptp(known), 1)
             infections = infections * disease.attack_rate * people / yearly
     for record in records:
-        if record.series.kind == "survey":
+        if record.series.is_survey:
             infections = np.where(np.isfinite(record.values), record.infections, infections)
     return infections
 

@@ -37,7 +37,7 @@ def country_measures(inputs: Inputs, options: ModelOptions, code: str) -> list[M
 def _told_by_age(spec: Specification) -> bool:
     """With even mixing all ages are infected alike, so a survey's band needs no groups."""
     disease, table = spec.disease, spec.inputs.table
-    banded = set(table.loc[table["age_group"] != "", "series"]) - {s.name for s in disease.series if s.kind == "survey"}
+    banded = set(table.loc[table["age_group"] != "", "series"]) - {s.name for s in disease.series if s.is_survey}
     reported = set().union(*(disease.uses(item) for series in disease.series for item in series.formulas))
     factors = [name for row in disease.age_factors.values() for name in row if name in reported]
     return bool(banded) or any(name in spec.priors or set(spec.values[name]) != {1.0} for name in factors)

@@ -30,8 +30,8 @@ def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
     """Rows of country, series, age_group, date, days, value, weight, exposure and variance; and notes on the rest."""
     inputs, period = spec.inputs, spec.period
     prompt = [series.name for series in spec.disease.series if series.prompt]
-    surveys = [series.name for series in spec.disease.series if series.kind == "survey"]
-    levels = [series.name for series in spec.disease.series if series.is_level and series.kind != "survey"]
+    surveys = [series.name for series in spec.disease.series if series.is_survey]
+    levels = [series.name for series in spec.disease.series if series.is_level and not series.is_survey]
     rows = inputs.table[inputs.table["series"].isin(list(spec.disease.series_by_name))]
     rows = rows.assign(days=rows["days"].where(~rows["series"].isin(levels), 1), exposure=exposures(spec.disease, rows))
     rows = completed(rows)
@@ -90,7 +90,7 @@ def exposures(disease: Disease, rows: pd.DataFrame) -> pd.Series:
     found = pd.Series(1.0, rows.index)
     for series in (series for series in disease.series if not series.is_count):
         own = rows[rows["series"] == series.name]
-        if series.kind == "survey":
+        if series.is_survey:
             found[own.index] = own["tested"].fillna(1 / series.unit) if "tested" in own else 1 / series.unit
         else:
             recent = own["value"].where(own["date"] > own.groupby("country")["date"].transform("max") - _A_YEAR)
@@ -120,10 +120,10 @@ def term_weights(table: pd.DataFrame, declared: dict[str, Series], people: np.nd
     kinds = list(zip(table["age_group"], table["series"], strict=True))
     shares = {(band, name): band_shares(band, declared[name]) for band, name in set(kinds)}
     by_age = np.array([shares[kind] for kind in kinds])
-    is_count = table["series"].map(lambda name: declared[name].is_count).to_numpy(bool)
-    is_survey = table["series"].map(lambda name: declared[name].kind == "survey").to_numpy(bool)
+    is_summed = table["series"].map(lambda name: declared[name].measured.over_ages == "sum").to_numpy(bool)
+    is_survey = table["series"].map(lambda name: declared[name].is_survey).to_numpy(bool)
     # The model gives each group's part of the whole population's rate or share; a band has its own people.
-    within = np.where(is_count, 1.0, np.sum(by_age * people, axis=1) / people.sum(axis=1))
+    within = np.where(is_summed, 1.0, np.sum(by_age * people, axis=1) / people.sum(axis=1))
     weights = by_age / within[:, None] if ages > 1 else np.ones((len(table), 1))
     return weights * (table["exposure"].to_numpy() / np.where(is_survey, table["days"], 1))[:, None]
 

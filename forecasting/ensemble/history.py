@@ -1,21 +1,25 @@
 """Each series as a country-by-week array, which is all that the statistical members see."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
 from calibration.late_reports import completed
-from ecdc_model.names import QUANTILES, SURVEYS
+from ecdc_model.names import QUANTILES
 from ecdc_model.series import Series
 from forecasting.hubs.observed import all_ages, daily_values
 
 MAX_WEEKS, WHOLE_WEEKS = 156, 312
 MAX_GAP, WHOLE_GAP = 21, 63  # days without data, after which a series counts as discontinued
 NOISY = 0.15  # the noise in log weekly values at which a growth rate is half believed
+
+# What a series is to the regression of another: a leading indicator, a hospital's load, or nothing.
+Role = Literal["leading", "hospital", ""]
 
 
 def lag(values: np.ndarray, weeks: int) -> np.ndarray:
@@ -46,28 +50,39 @@ def weighted_mean(values: np.ndarray, weight: np.ndarray, prior: float = 1e-9) -
     return ((np.nan_to_num(values) * weight).sum(axis=0) / (weight.sum(axis=0) + prior))[None]
 
 
-def most_units(people: np.ndarray, is_count: bool, is_level: bool, unit: float) -> np.ndarray:
-    """No count exceeds the population, and no share exceeds 1."""
-    return people if is_count else np.full(len(people), 1 / unit if is_level else np.inf)
-
-
 @dataclass(frozen=True)
 class History:
     """One series. A country's weeks end on its own last day of data, ``gap`` days before the forecast's."""
 
-    series: str
+    declaration: Series
     countries: tuple[str, ...]
     until: pd.Timestamp
     days: np.ndarray  # country, week, day of the week
     gap: np.ndarray
     people: np.ndarray
-    is_level: bool  # a week's value is its last day's, and not the sum of its days
     doubt: np.ndarray  # country, week: the sd that late reports leave in the log value
-    unit: float = 1.0  # the least value that matters
-    is_count: bool = True
+    role: Role = ""
     is_weekly: bool = False
     others: dict[str, "History"] = field(default_factory=dict)  # the disease's other series
     quantiles: tuple[float, ...] = QUANTILES  # those that a member forecasts
+
+    @property
+    def series(self) -> str:
+        return self.declaration.name
+
+    @property
+    def is_level(self) -> bool:
+        """Whether a week's value is its last day's, and not the sum of its days."""
+        return self.declaration.is_level
+
+    @property
+    def is_count(self) -> bool:
+        return self.declaration.is_count
+
+    @property
+    def unit(self) -> float:
+        """The least value that matters."""
+        return self.declaration.resolution
 
     def before(self, weeks: int) -> "History":
         """Without the last weeks."""
@@ -88,7 +103,7 @@ class History:
     @cached_property
     def most(self) -> np.ndarray:
         """By country, the most units that there can be."""
-        return most_units(self.people, self.is_count, self.is_level, self.unit)
+        return self.declaration.limit(self.people) / self.unit
 
     @cached_property
     def level(self) -> np.ndarray:
@@ -135,7 +150,7 @@ class History:
 
 
 def histories(
-    table: pd.DataFrame, people: pd.Series, until: pd.Timestamp, declared: Iterable[Series], *, whole: bool = False
+    table: pd.DataFrame, people: pd.Series, until: pd.Timestamp, declared: Sequence[Series], *, whole: bool = False
 ) -> dict[str, History]:
     """The history of each series that some country of ``people`` still reports at ``until``, with late reports added.
 
@@ -151,7 +166,7 @@ def histories(
         known = np.isfinite(daily)
         gap = known[:, ::-1].argmax(axis=1)
         current = known.any(axis=1) & (gap <= most_days)
-        if not current.any() or series.name in SURVEYS:
+        if not current.any() or series.is_survey:
             continue
         gap = np.where(current, gap % 7 if whole else gap, 0)
         # A count is spread over its days, and the sd is to hold for each of them.
@@ -160,19 +175,26 @@ def histories(
         chosen = np.arange(7 * span) + most_days - gap[:, None]
         days, doubt = (np.take_along_axis(part, chosen, axis=1).reshape(-1, span, 7) for part in (daily, doubt))
         found[series.name] = History(
-            series.name,
+            series,
             tuple(countries),
             until,
             np.where(current[:, None, None], days, np.nan),
             gap,
             people.to_numpy(float),
-            series.is_level,
             np.nan_to_num(doubt[:, :, -1] if series.is_level else doubt.mean(axis=2)),
-            series.unit,
-            series.is_count,
+            _role(series, declared),
             _is_weekly(rows),
         )
     return {name: replace(own, others={k: v for k, v in found.items() if k != name}) for name, own in found.items()}
+
+
+def _role(series: Series, declared: Sequence[Series]) -> Role:
+    """The first prompt count leads the others. Admissions to a part of a hospital are too few to be a predictor."""
+    if series is next((other for other in declared if other.prompt and other.is_count), None):
+        return "leading"
+    parts = {other.includes for other in declared}
+    admissions = {other.stay[1] for other in declared if other.stay and other.name not in parts}
+    return "hospital" if series.stay or series.name in admissions else ""
 
 
 def _is_weekly(rows: pd.DataFrame) -> bool:

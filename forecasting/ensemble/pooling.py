@@ -11,7 +11,7 @@ from ecdc_model.diseases.ecdc2020 import ECDC_2020
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import QUANTILES
 from ecdc_model.series import Series
-from forecasting.ensemble.history import History, histories, most_units
+from forecasting.ensemble.history import History, histories
 from forecasting.ensemble.hub_files import outside_members, warn_of_unused
 from forecasting.ensemble.members import BUILT_IN, SEASONAL, Member, Prediction, predict
 from forecasting.ensemble.options import MECHANISTIC, check_options
@@ -78,7 +78,7 @@ def combine(
         if record is not None and (past := whole.get(name, history)):
             by_name = with_mechanistic_weight(by_name, record, past)
         wished = np.array([by_name.get(member, 0.0) for member in names])
-        limits = np.floor(most_units(people.to_numpy(), kind.is_count, kind.is_level, kind.unit)) * kind.unit
+        limits = kind.limit(people.to_numpy())
         for row, start in enumerate(_starts(history, len(countries))):
             pooled, weights[:, row, column] = _pool(quantiles[:, row, column], wished)
             if weights[0, row, column] < 1:

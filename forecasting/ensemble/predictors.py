@@ -4,19 +4,17 @@ import numpy as np
 
 from forecasting.ensemble.history import History, lag, recent_sum, weighted_mean
 
-HOSPITAL = ("hospital_admissions", "hospital_occupancy", "icu_occupancy")
-
 
 def predictors(own: History) -> np.ndarray:
     """Country by week by predictor. An unknown predictor is 0, which stands for "no news"."""
     columns = _own_past(own) + _last_days(own, 2) + _last_days(own, 4) + _all_countries(own)
-    if own.series != "cases":
-        cases = own.others.get("cases")
+    if own.role != "leading":
+        cases = next((other for other in own.others.values() if other.role == "leading"), None)
         if cases is not None:
             columns += _from_cases(own, cases)
-        for other in HOSPITAL:
-            if other in own.others:
-                columns += _from_hospitals(own, own.others[other], cases)
+        for other in own.others.values():
+            if other.role == "hospital":
+                columns += _from_hospitals(own, other, cases)
     return np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=-1))
 
 

@@ -33,8 +33,7 @@ def _possible(values: np.ndarray, setup: Setup) -> np.ndarray:
     for whole, series in enumerate(declared.values()):
         if series.includes:
             values[..., whole] = np.maximum(values[..., whole], values[..., list(declared).index(series.includes)])
-    people = np.floor(setup.population.sum())
-    return np.minimum(values, [{"count": people, "rate": np.inf}.get(item.kind, 1.0) for item in declared.values()])
+    return np.minimum(values, [series.limit(setup.population.sum()) for series in declared.values()])
 
 
 def some_draws(projection: Projection, chosen: np.ndarray) -> Projection:
