@@ -8,14 +8,14 @@ import pandas as pd
 
 from benchmarks.real_data import DATA
 from countries import read_data
-from countries.surveillance.running_totals import Look, look_of
+from countries.surveillance.running_totals import Cumulative, cumulative_evidence
 
 FILES = {
     "daily": ["ecdc/eueea_daily_2022-04.csv", "ecdc/casedistribution_2020-05-10.csv"],
     "weekly": ["today/flusight/truth_final.csv.gz", "publishers/truth_ECDC-Incident Cases.csv"],
 }
 LENGTHS, TRIALS = (10, 20, 40, 100), 2000
-VERDICTS = {Look.RISING: "warned", Look.LIKELY: "refused", Look.CERTAIN: "differenced"}
+VERDICTS = {Cumulative.RISING: "warned", Cumulative.LIKELY: "refused", Cumulative.CERTAIN: "differenced"}
 
 
 def main() -> None:
@@ -30,7 +30,9 @@ def main() -> None:
                 start = random.integers(len(values) - length)
                 if (counts := values[start : start + length]).mean() >= 1:
                     for truth, given in (("counts", counts), ("totals", values.cumsum()[start : start + length])):
-                        results.append((truth, period, length, VERDICTS.get(look_of(given), "read as counts")))
+                        results.append(
+                            (truth, period, length, VERDICTS.get(cumulative_evidence(given), "read as counts"))
+                        )
     table = pd.DataFrame(results, columns=["truth", "period", "values", "verdict"])
     shares = table.groupby(["truth", "period", "values"])["verdict"].value_counts(normalize=True)
     print((100 * shares).unstack(fill_value=0).round(1).to_string(), f"\n{len(table):,} trials, in percent")

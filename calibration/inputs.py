@@ -20,9 +20,9 @@ from countries.example import example_data, example_measures
 from countries.measures import measures_known_at
 from countries.places import match_place
 from countries.surveillance.checking import checked
-from countries.surveillance.doubts import warnings_in
 from countries.surveillance.periods import lone_date_message, lone_dates
 from countries.surveillance.reading import read_about
+from countries.surveillance.validation import warnings_in
 from countries.surveillance.vocabulary import Subject
 from ecdc_model.disease import Disease
 from ecdc_model.errors import InputError
@@ -142,9 +142,11 @@ def load_inputs(
     units = {name: series.unit for name, series in declared.series_by_name.items()}
     table = with_nowcasts(usable.table, versions, units)
     kept, notes = _usable(table[table["series"].isin(fitted)], wanted, last)
-    strange = [name for name in present if name not in wanted and not known_code(name) and fold(name) not in _GROUPS]
-    if countries is None and strange:
-        message = f"left out {', '.join(map(repr, strange[:12]))}: not known as a place, and with no --population"
+    unrecognised = [
+        name for name in present if name not in wanted and not known_code(name) and fold(name) not in _GROUPS
+    ]
+    if countries is None and unrecognised:
+        message = f"left out {', '.join(map(repr, unrecognised[:12]))}: not known as a place, and with no --population"
         notes += _name("unknown_place", [""], message)
 
     in_force = pd.DataFrame(columns=MEASURE_COLUMNS)
@@ -216,8 +218,8 @@ def _usable(table: pd.DataFrame, wanted: list[str], last: pd.Timestamp) -> tuple
 def _choose(asked: str | Sequence[str] | None, present: list[str], people: pd.DataFrame) -> list[str]:
     if asked is None:
         built_in = set(populations().index)
-        own = [code for code in present if code in people.index and code not in built_in]
-        chosen = sorted([*(code for code in present if code in EUROPE), *own])
+        regions = [code for code in present if code in people.index and code not in built_in]
+        chosen = sorted([*(code for code in present if code in EUROPE), *regions])
         if not chosen:
             raise InputError(
                 f"the data holds none of the 31 European countries, but {', '.join(present[:8])}; "

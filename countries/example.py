@@ -66,8 +66,8 @@ def _simulated() -> pd.DataFrame:
         start = pd.Timestamp(f"2020-{_STARTS[code]}")
         measures = [
             Measure(name, f"2020-{first}", last and f"2020-{last}")
-            for own, name, first, last in _MEASURES
-            if own == code
+            for country, name, first, last in _MEASURES
+            if country == code
         ]
         run = simulate(
             people.loc[code],

@@ -25,7 +25,7 @@ class Places:
 
     codes: dict[str, str]
     unknown: frozenset[str]
-    doubts: tuple[str, ...]  # each is a warning for the user
+    warnings: tuple[str, ...]  # each is a warning for the user
 
 
 def resolve_places(
@@ -47,12 +47,12 @@ def resolve_places(
     """
     countries = {label: known_code(label) for label in dict.fromkeys(labels)}
     known = [place for place in known if parent_country(place) or not known_code(place)]
-    own = {fold(name): name for name in known if not known_code(name)}
+    regions = {fold(name): name for name in known if not known_code(name)}
     heading = fold(column)
     if parent is None:
-        parent, doubts = _infer_parent(countries, heading, known)
+        parent, warnings = _infer_parent(countries, heading, known)
     else:
-        parent, doubts = country_code(parent), []
+        parent, warnings = country_code(parent), []
     parts = {label: code for label in countries if parent and (code := subdivision_code(label, parent))}
     if keep_names and not any(label[0].isdigit() or countries[label] not in (None, parts[label]) for label in parts):
         parts = {label: code for label, code in parts.items() if code in known}
@@ -60,14 +60,14 @@ def resolve_places(
     spelling: dict[str, str] = {}
     for label, country in countries.items():
         code = parts.get(label, country)
-        if code is None or (not country and fold(label) in own):
-            code = own.get(fold(label)) or match_place(label, known)
+        if code is None or (not country and fold(label) in regions):
+            code = regions.get(fold(label)) or match_place(label, known)
         elif parent_country(code):
             code = match_place(code, known) or code
         if code is None:
             unknown.add(label)
         codes[label] = code or spelling.setdefault(fold(label) or label, country_code(label))
-    return Places(codes, frozenset(unknown), tuple(doubts))
+    return Places(codes, frozenset(unknown), tuple(warnings))
 
 
 def match_place(text: str, among: Collection[str]) -> str | None:
@@ -79,11 +79,11 @@ def match_place(text: str, among: Collection[str]) -> str | None:
     code, key = known_code(text), fold(text)
     if code in among:
         return code
-    own = [name for name in among if not known_code(name)]
+    regions = [name for name in among if not known_code(name)]
     if code and (parent := parent_country(code)):
-        found = [name for name in own if subdivision_code(name, parent) == code]
+        found = [name for name in regions if subdivision_code(name, parent) == code]
     else:
-        found = [name for name in own if fold(name) == key] or [
+        found = [name for name in regions if fold(name) == key] or [
             place
             for place in among
             if parent_country(place) and (subdivision_code(text, place[:2]) == place or country_name(place) == text)
@@ -99,14 +99,14 @@ def _infer_parent(
     if numbers := [label for label in countries if label[:1].isdigit() and from_fips(label)]:
         return _infer_fips(countries, numbers, heading, "US" in with_people, known)
     named = [label for label, code in countries.items() if code and not parent_country(code)]
-    strange = [label for label, code in countries.items() if not code]
+    unrecognised = [label for label, code in countries.items() if not code]
     coded = [code for code in countries.values() if code and parent_country(code)]
     headed = bool(_SUBDIVISION_COLUMN.search(heading))
-    if not (strange or headed or (len(countries) < 60 and not _COUNTRY_COLUMN.search(heading))):
+    if not (unrecognised or headed or (len(countries) < 60 and not _COUNTRY_COLUMN.search(heading))):
         return None, []
 
     evidence = Counter(
-        p for label in strange if not _COMPASS.fullmatch(fold(label)) for p in subdivisions_called(label)
+        p for label in unrecognised if not _COMPASS.fullmatch(fold(label)) for p in subdivisions_called(label)
     )
     namesakes = Counter(parent for label in named for parent in subdivisions_called(label))
     # A parent must account for every label that looks like a country, and for most of the others.
@@ -114,7 +114,7 @@ def _infer_parent(
         parent
         for parent in evidence + namesakes
         if all(parent in subdivisions_called(label) or countries[label] == parent for label in named)
-        and 2 * evidence[parent] >= len(strange)
+        and 2 * evidence[parent] >= len(unrecognised)
         and all(code.startswith(parent) for code in coded)
     ]
     most = max((evidence[parent] for parent in fitting), default=0)
@@ -124,14 +124,16 @@ def _infer_parent(
     if len(fitting) == 1:
         parent = fitting[0]
         taken = [label for label in named if parent in subdivisions_called(label)]
-        told = headed or (parent in with_people and all(subdivisions_called(label)[parent] in known for label in taken))
+        is_indicated = headed or (
+            parent in with_people and all(subdivisions_called(label)[parent] in known for label in taken)
+        )
         # Among ISO 3166-2 codes, bare letters are a country's.
-        if (most and len(countries) > 1) or (told and not coded):
-            sure = most >= _SURE_FROM or (most and all(len(label) > 3 for label in taken)) or (most and told)
+        if (most and len(countries) > 1) or (is_indicated and not coded):
+            sure = most >= _SURE_FROM or (most and all(len(label) > 3 for label in taken)) or (most and is_indicated)
             sure = sure and all(countries[label] != parent for label in taken)
             return parent, [_taken_for_subdivisions(taken, parent)] if taken and not sure else []
-    doubted = _doubted(countries, named, strange, evidence, heading, fitting)
-    return None, [_taken_for_countries(doubted)] if doubted else []
+    ambiguous = _ambiguous(countries, named, unrecognised, evidence, heading, fitting)
+    return None, [_taken_for_countries(ambiguous)] if ambiguous else []
 
 
 def _infer_fips(
@@ -147,17 +149,17 @@ def _infer_fips(
     return None, []
 
 
-def _doubted(
+def _ambiguous(
     countries: dict[str, str | None],
     named: list[str],
-    strange: list[str],
+    unrecognised: list[str],
     evidence: Counter[str],
     heading: str,
     fitting: list[str],
 ) -> list[str]:
     """The labels that are read as countries, though the heading or their neighbours suggest subdivisions."""
     letters = [label for label in named if len(label) == 2]
-    odd = [label for label in strange if len(label) == 2 and label.isalpha() and label.lower() not in _GROUPS]
+    odd = [label for label in unrecognised if len(label) == 2 and label.isalpha() and label.lower() not in _GROUPS]
     if odd and 5 * len(odd) >= len(letters) > 0:
         return letters
     namesakes = Counter(parent for label in named for parent in subdivisions_called(label))

@@ -20,7 +20,7 @@ _MOST_CASES_A_DAY = 0.03  # as the median of the five highest days
 _IN_THOUSANDS = "if it is in thousands, multiply it by 1,000"
 
 
-def population_doubts(
+def population_warnings(
     table: pd.DataFrame, *, source: Source | None = None, options: DataOptions | None = None
 ) -> list[tuple[str, str, str]]:
     """Warnings about the populations of a tidy table's places, each as place (or ""), kind and message.
@@ -28,44 +28,48 @@ def population_doubts(
     ``table`` has one version of each row. A population from ``source`` that is smaller than its cases is refused.
     """
     places = table["country"].unique().tolist()
-    own = None if source is None else read_population(source, options or DataOptions())
-    doubts = [] if own is None else _about_the_file(own, places)
+    supplied = None if source is None else read_population(source, options or DataOptions())
+    warnings = [] if supplied is None else _about_the_file(supplied, places)
     for place, rows in table.groupby("country", sort=False):
-        if own is not None and place in own.people.index:
-            people = own.people.loc[place].sum()
-            said = f"{own.name}: {place} has {people:,.0f} people"
+        if supplied is not None and place in supplied.people.index:
+            people = supplied.people.loc[place].sum()
+            statement = f"{supplied.name}: {place} has {people:,.0f} people"
             odd_size = _odd_size(str(place), people)
             series, count = _excess(rows, people)
             if count > people and series in _MOST_IN_ALL:
-                raise InputError(f"{said}, fewer than its {count:,.0f} {series}; {odd_size or _IN_THOUSANDS}")
+                raise InputError(f"{statement}, fewer than its {count:,.0f} {series}; {odd_size or _IN_THOUSANDS}")
             if odd_size:
-                doubts.append((place, "population_size", f"{said}; {odd_size}"))
+                warnings.append((place, "population_size", f"{statement}; {odd_size}"))
             elif series:
-                doubts.append((place, "population_size", f"{said}, too few for {count:,.0f} {series}; {_IN_THOUSANDS}"))
+                warnings.append(
+                    (place, "population_size", f"{statement}, too few for {count:,.0f} {series}; {_IN_THOUSANDS}")
+                )
         elif place in built_in().index:
             people = built_in().loc[place].sum()
             series, count = _excess(rows, people)
             if count > people:
                 cause = "check that the counts are not running totals, and that they are this place's"
                 message = f"{country_name(str(place))} has {people:,.0f} people but {count:,.0f} {series}; {cause}"
-                doubts.append((place, "population_size", message))
-    return doubts
+                warnings.append((place, "population_size", message))
+    return warnings
 
 
-def _about_the_file(own: PopulationFile, places: list[str]) -> list[tuple[str, str, str]]:
-    doubts = [(place, "population_file", message) for place, message in own.doubts if place in ("", *places)]
-    held = own.people.index.tolist()
+def _about_the_file(supplied: PopulationFile, places: list[str]) -> list[tuple[str, str, str]]:
+    warnings = [(place, "population_file", message) for place, message in supplied.warnings if place in ("", *places)]
+    held = supplied.people.index.tolist()
     spare = [name for name in held if name not in places and not known_code(name)]
     for place in places:
-        if place in own.left_out:
+        if place in supplied.left_out:
             instead = "; the built-in population is used" if place in built_in().index else ""
-            doubts.append((place, "population_unused", own.left_out[place] + instead))
+            warnings.append((place, "population_unused", supplied.left_out[place] + instead))
         elif place not in held and (near := get_close_matches(country_name(place), spare, 1, 0.8)):
-            doubts.append((place, "population_unused", f"{near[0]!r} is not in the data; if it is {place}, write that"))
-    if places and not set(places) & {*held, *own.left_out}:
+            warnings.append(
+                (place, "population_unused", f"{near[0]!r} is not in the data; if it is {place}, write that")
+            )
+    if places and not set(places) & {*held, *supplied.left_out}:
         message = f"it is not used, since it has {_some(held)} and the data has {_some(places)}"
-        doubts.append(("", "population_unused", message))
-    return [(place, kind, f"{own.name}: {message}") for place, kind, message in doubts]
+        warnings.append(("", "population_unused", message))
+    return [(place, kind, f"{supplied.name}: {message}") for place, kind, message in warnings]
 
 
 def _some(places: list[str]) -> str:

@@ -44,7 +44,7 @@ _PREFERRED_YEAR = 2020  # that of the built-in table
 def read_rows(source: Source, options: DataOptions, wanted: list[str] | None) -> pd.DataFrame:
     """One year of each place as ``place, year, sex, age, people``, indexed by the file's row numbers.
 
-    ``age`` is as ``age_label`` gives it, or OPEN. ``attrs`` has the ``source``, the ``doubts`` by place, and whether
+    ``age`` is as ``age_label`` gives it, or OPEN. ``attrs`` has the ``source``, the ``warnings`` by place, and whether
     the file is ``published`` by a statistical office, with aggregates and gaps among its places.
     """
     table = read_table(source, expect=(*_PLACE, *_AGE, *_PEOPLE), options=options)
@@ -55,15 +55,15 @@ def read_rows(source: Source, options: DataOptions, wanted: list[str] | None) ->
     for name in _OTHER_DIMENSIONS:
         if find_column(table, name) and (total := _folded(table, name).isin(_TOTAL)).any():
             table = table[total.to_numpy()]
-    places, doubts = _places(table, wanted)
+    places, warnings = _places(table, wanted)
     year, sex = find_column(table, *_YEAR), find_column(table, *_SEX)
     rows = pd.DataFrame({"place": places})
     rows["year"] = _years(table, year) if year else _PREFERRED_YEAR
     rows["sex"] = _folded(table, sex).map(lambda label: "" if label in _TOTAL else label) if sex else ""
     rows["age"] = _ages(table, age) if (age := find_column(table, *_AGE)) else ""
     people = find_column(table, *_PEOPLE)
-    given = ~parse_text(table, people).str.lower().isin(MISSING) if people else pd.Series(True, table.index)
-    chosen = _one_year(rows, given, doubts) & (given if published else True)
+    has_value = ~parse_text(table, people).str.lower().isin(MISSING) if people else pd.Series(True, table.index)
+    chosen = _one_year(rows, has_value, warnings) & (has_value if published else True)
     # Totals over the sexes where a place has them.
     chosen &= (rows["sex"] == "") | ~rows["place"].isin(rows.loc[chosen & (rows["sex"] == ""), "place"])
     if not chosen.any():
@@ -73,7 +73,7 @@ def read_rows(source: Source, options: DataOptions, wanted: list[str] | None) ->
     if "file row" in table:
         table.index = rows.index = pd.Index(table["file row"])
     rows = _with_people(rows, table, options)
-    rows.attrs = {"source": table.attrs["source"], "published": published, "doubts": doubts, "empty": empty}
+    rows.attrs = {"source": table.attrs["source"], "published": published, "warnings": warnings, "empty": empty}
     return rows
 
 
@@ -142,9 +142,11 @@ def _places(table: pd.DataFrame, wanted: list[str] | None) -> tuple[pd.Series, l
     if part and fold(column) in ("country", "countrycode", "countryname"):
         parts = parse_text(table, part)
         if fold(part) != "region" or (parts.groupby(places).nunique() > 1).any():  # or else it is a continent
-            for country, own in parts[parts != ""].groupby(places):
-                places[own.index] = own.map(resolve_places(own.unique(), parent=str(country)).codes)
-    return places, [("", doubt) for doubt in found.doubts]
+            for country, labels_within in parts[parts != ""].groupby(places):
+                places[labels_within.index] = labels_within.map(
+                    resolve_places(labels_within.unique(), parent=str(country)).codes
+                )
+    return places, [("", warning) for warning in found.warnings]
 
 
 def _only_place(table: pd.DataFrame, wanted: list[str] | None) -> str:
@@ -180,18 +182,18 @@ def _ages(table: pd.DataFrame, column: str) -> pd.Series:
     return labels.map(known)
 
 
-def _one_year(rows: pd.DataFrame, given: pd.Series, doubts: list[tuple[str, str]]) -> pd.Series:
+def _one_year(rows: pd.DataFrame, has_value: pd.Series, warnings: list[tuple[str, str]]) -> pd.Series:
     """Mark each place's rows of the year nearest to 2020 that has figures, by age if any year has."""
-    years = rows[["place", "year"]].assign(given=given, by_age=given & (rows["age"] != ""))
+    years = rows[["place", "year"]].assign(has_value=has_value, by_age=has_value & (rows["age"] != ""))
     years = years.groupby(["place", "year"], as_index=False).any()
     years["near"] = -(years["year"] - _PREFERRED_YEAR).abs()
     best = (
-        years.sort_values(["given", "by_age", "near", "year"])
+        years.sort_values(["has_value", "by_age", "near", "year"])
         .groupby("place")
         .agg(year=("year", "last"), choices=("year", "size"))
     )
     for place, year in best.loc[(best["choices"] > 1) & (best["year"] != _PREFERRED_YEAR), "year"].items():
-        doubts.append((str(place), f"of several years, {year} is used for {place}; for another, keep only that year"))
+        warnings.append((str(place), f"of several years, {year} is used for {place}; for another, keep only that year"))
     return rows["year"] == rows["place"].map(best["year"])
 
 

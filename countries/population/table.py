@@ -29,7 +29,7 @@ class PopulationFile:
     name: str
     people: pd.DataFrame
     left_out: dict[str, str]  # the cause, by place
-    doubts: list[tuple[str, str]]  # the place, or "" for all, and the message
+    warnings: list[tuple[str, str]]  # the place, or "" for all, and the message
 
 
 @cache
@@ -53,11 +53,11 @@ def populations(
     wanted = None if codes is None else [country_code(code) for code in ([codes] if isinstance(codes, str) else codes)]
     table = built_in().copy()
     if source is not None:
-        own = read_population(source, options or DataOptions(), wanted)
+        supplied = read_population(source, options or DataOptions(), wanted)
         for code in wanted or ():
-            if code in own.left_out:
-                raise InputError(f"{own.name}: {own.left_out[code]}")
-        table = pd.concat([table.drop(own.people.index, errors="ignore"), own.people]).rename_axis("country")
+            if code in supplied.left_out:
+                raise InputError(f"{supplied.name}: {supplied.left_out[code]}")
+        table = pd.concat([table.drop(supplied.people.index, errors="ignore"), supplied.people]).rename_axis("country")
     if wanted is None:
         return table
     found = [match_place(code, table.index) for code in wanted]
@@ -88,11 +88,11 @@ def read_population(source: Source, options: DataOptions, wanted: list[str] | No
             ages = f" aged {row['age']}" if row["age"] else ""
             raise refuse(rows, f"the population of {row['place']}{ages} {cause}", row.name)
     rows.attrs = {}
-    groups, totals, doubts = {}, {}, about["doubts"]
+    groups, totals, warnings = {}, {}, about["warnings"]
     left_out = {place: f"{place}: every population is empty" for place in about["empty"]}
     for place, part in rows.dropna(subset="people").groupby("place", sort=False):
         try:
-            by_age, total = _place(str(place), part, doubts)
+            by_age, total = _place(str(place), part, warnings)
         except ValueError as error:
             if not about["published"]:
                 raise InputError(f"{about['source']}: {place}: {error}") from None
@@ -113,11 +113,11 @@ def read_population(source: Source, options: DataOptions, wanted: list[str] | No
         slip = f". Or was {names[0]} meant?" if names else ""
         left_out[place] = f"{place} has only a total, and its ages are not known; add an age_group column{code}{slip}"
         if not about["published"]:
-            doubts.append(("", left_out[place]))
+            warnings.append(("", left_out[place]))
     if not groups:
         raise InputError(f"{about['source']}: {next(iter(left_out.values()))}")
     people = pd.DataFrame.from_dict(groups, orient="index", columns=list(AGE_GROUPS))
-    return PopulationFile(about["source"], people, left_out, doubts)
+    return PopulationFile(about["source"], people, left_out, warnings)
 
 
 def _is_spare(rows: pd.DataFrame) -> pd.Series:
@@ -126,11 +126,11 @@ def _is_spare(rows: pd.DataFrame) -> pd.Series:
     return ~by_age & rows["place"].isin(rows.loc[by_age.to_numpy(), "place"])
 
 
-def _place(place: str, rows: pd.DataFrame, doubts: list[tuple[str, str]]) -> tuple[np.ndarray | None, float]:
+def _place(place: str, rows: pd.DataFrame, warnings: list[tuple[str, str]]) -> tuple[np.ndarray | None, float]:
     """A place's people in the nine groups, if it has ages, and in all."""
     sexes = [part.set_index("age")["people"] for _, part in rows.groupby("sex")]
     if len(sexes) == 1 and (sex := rows["sex"].iloc[0]):
-        doubts.append((place, f"{place} has only the sex {sex!r}; add the other, or the total"))
+        warnings.append((place, f"{place} has only the sex {sex!r}; add the other, or the total"))
     stated = rows.loc[(rows["age"] == "").to_numpy(), "people"].sum()
     by_age = None
     if not rows["age"].isin(["", UNKNOWN]).all():
@@ -142,7 +142,9 @@ def _place(place: str, rows: pd.DataFrame, doubts: list[tuple[str, str]]) -> tup
     unknown = rows.loc[(rows["age"] == UNKNOWN).to_numpy(), "people"].sum()
     by_age = by_age * (1 + unknown / by_age.sum())
     if stated and abs(by_age.sum() / stated - 1) > _SUM_TOLERANCE:
-        doubts.append((place, f"the ages of {place} add up to {by_age.sum():,.0f}, not to its total of {stated:,.0f}"))
+        warnings.append(
+            (place, f"the ages of {place} add up to {by_age.sum():,.0f}, not to its total of {stated:,.0f}")
+        )
     return by_age, by_age.sum()
 
 

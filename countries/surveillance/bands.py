@@ -23,7 +23,7 @@ def _ages(band: AgeBand) -> range:
 
 
 @cache
-def _apart(labels: frozenset[str]) -> tuple[frozenset[str], bool]:
+def _disjoint(labels: frozenset[str]) -> tuple[frozenset[str], bool]:
     """The bands without overlap that cover most ages, and are finest; and whether they cover all that any band does."""
     ages = {label: _ages(band) for label in labels if (band := read_band(label))}
     chains: list[tuple[int, list[str]]] = [(0, [])]
@@ -38,13 +38,13 @@ def _apart(labels: frozenset[str]) -> tuple[frozenset[str], bool]:
 def without_overlapping_ages(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Leave each day's bands so that nobody is in two. ``rows`` has one version of each observation."""
     dropped = []
-    for (country, series), own in rows[rows["age_group"] != ""].groupby(["country", "series"]):
-        if _apart(labels := frozenset(own["age_group"]))[0] == labels:
+    for (country, series), by_age in rows[rows["age_group"] != ""].groupby(["country", "series"]):
+        if _disjoint(labels := frozenset(by_age["age_group"]))[0] == labels:
             continue
         totals = rows.loc[(rows["country"] == country) & (rows["series"] == series) & (rows["age_group"] == ""), "date"]
-        by_day = own.groupby("date")["age_group"].agg(lambda bands: tuple(sorted(bands)))
+        by_day = by_age.groupby("date")["age_group"].agg(lambda bands: tuple(sorted(bands)))
         for bands, days in by_day.groupby(by_day):
-            kept, whole = _apart(frozenset(bands))
+            kept, whole = _disjoint(frozenset(bands))
             if not whole and not days.index.isin(totals).all():
                 raise InputError(
                     f"{country} {series}: the age bands {', '.join(bands)} overlap, so they cannot be added up; "
@@ -53,7 +53,7 @@ def without_overlapping_ages(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             if spare := sorted(set(bands) - kept if whole else bands):
                 message = f"left out the ages {', '.join(spare)}, which overlap other bands"
                 notes.add("overlapping_ages" if whole else "age_bands", message, country, series)
-                dropped += own.index[own["date"].isin(days.index) & own["age_group"].isin(spare)].tolist()
+                dropped += by_age.index[by_age["date"].isin(days.index) & by_age["age_group"].isin(spare)].tolist()
     return rows.drop(dropped)
 
 
@@ -76,8 +76,8 @@ def with_totals(table: pd.DataFrame, counted: list[str], notes: Notes) -> pd.Dat
     sums = sums.join(spans.agg(eve=("eve", "min"), last=("date", "max")), on=_SERIES)
     partial = sums[sums["last"].isna() & (sums["ages"] < _MOST_AGES) & (sums["series"] != "doses")]
     for country, series in partial.groupby(_SERIES).groups:
-        given = bands.loc[(bands["country"] == country) & (bands["series"] == series), "age_group"].unique()
-        message = f"only the ages {', '.join(given)} are given, and their sum stands for all ages; add a total"
+        labels = bands.loc[(bands["country"] == country) & (bands["series"] == series), "age_group"].unique()
+        message = f"only the ages {', '.join(labels)} are given, and their sum stands for all ages; add a total"
         notes.add("age_bands", message, country, series)
     sums = sums[~((sums["date"] > sums["eve"]) & (sums["date"] - sums["days"] * _ONE_DAY < sums["last"]))]
     sums = sums[~_among(sums, short)].assign(age_group="").reindex(columns=table.columns).astype(table.dtypes)
@@ -94,10 +94,10 @@ def _falling_short(sums: pd.DataFrame, totals: pd.DataFrame, notes: Notes) -> li
     both = both[both["date"] > both.groupby(_SERIES)["date"].transform("max") - _RECENT]
     short = []
     for (country, series), held, total in both.groupby(_SERIES)[["value", "value_total"]].sum().itertuples():
-        said = f"the age bands hold {held / max(total, 1):.0%} of the total"
+        share = f"the age bands hold {held / max(total, 1):.0%} of the total"
         if abs(held - total) > 0.1 * total:
-            notes.add("ages_left_out", f"{said}, so only that is fitted", country, series)
+            notes.add("ages_left_out", f"{share}, so only that is fitted", country, series)
             short.append((country, series))
         elif abs(held - total) > 0.06 * total + 10:
-            notes.add("age_bands", f"{said}, and are fitted in its place; to fit it, leave them out", country, series)
+            notes.add("age_bands", f"{share}, and are fitted in its place; to fit it, leave them out", country, series)
     return short

@@ -14,9 +14,9 @@ from countries.measures import read_measures
 from countries.options import DataOptions
 from countries.surveillance.bands import with_totals
 from countries.surveillance.cleaning import clean_for
-from countries.surveillance.doubts import last_check, warnings_in
 from countries.surveillance.reading import read_about
 from countries.surveillance.tidy import STREAM, Notes, Surveillance, known_at
+from countries.surveillance.validation import validate, warnings_in
 from countries.surveillance.vocabulary import Subject
 from ecdc_model.errors import InputError
 from ecdc_model.names import RATES, SERIES
@@ -77,8 +77,8 @@ def checked(known: Surveillance, subject: Subject, options: DataOptions, populat
         cleaned.table, [name for name in (*SERIES, "doses", *subject.counts) if name not in RATES], more
     )
     notes = pd.concat([known.notes, cleaned.notes, more.frame()], ignore_index=True)
-    doubts = last_check(known.table, table, notes, subject, options, population)
-    return Surveillance(table, pd.concat([notes, doubts.frame()], ignore_index=True))
+    problems = validate(known.table, table, notes, subject, options, population)
+    return Surveillance(table, pd.concat([notes, problems.frame()], ignore_index=True))
 
 
 def _last_day(until: str | dt.date) -> pd.Timestamp:

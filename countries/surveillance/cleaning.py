@@ -63,9 +63,13 @@ def _without_zero_series(rows: pd.DataFrame, options: DataOptions, notes: Notes)
         return rows
     cases = rows[(rows["series"] == "cases") & (rows["age_group"] == "")]
     for (country, series), part in rows[zero].groupby(["country", "series"]):
-        own = cases[cases["country"] == country]
-        ripe = own["date"].between(part["date"].min(), part["date"].max() - pd.Timedelta(days=_DAYS_TO_SHOW))
-        if options.all_zero == "auto" and own["value"].any() and own.loc[ripe, "value"].sum() < _CASES_THAT_SHOW:
+        local_cases = cases[cases["country"] == country]
+        ripe = local_cases["date"].between(part["date"].min(), part["date"].max() - pd.Timedelta(days=_DAYS_TO_SHOW))
+        if (
+            options.all_zero == "auto"
+            and local_cases["value"].any()
+            and local_cases.loc[ripe, "value"].sum() < _CASES_THAT_SHOW
+        ):
             notes.add("all_zero", f"all {len(part)} values are zero: kept, since cases are few", country, series)
         else:
             notes.add("all_zero", f"all {len(part)} values are zero: left out as not reported", country, series)

@@ -159,10 +159,10 @@ def settle_backlogs(reports: list[Report], options: DataOptions, note: Note) -> 
         return reports
     rates, ends = _daily_rates(reports)
     # A quick sieve: at least one of two earlier reports must be far lower.
-    own = rates[ends]
-    lower = np.minimum(np.roll(own, 1), np.roll(own, 2))
+    last_rates = rates[ends]
+    lower = np.minimum(np.roll(last_rates, 1), np.roll(last_rates, 2))
     kept, dropped = list(reports), set()
-    for place in np.flatnonzero(own > options.backlog_factor * lower):
+    for place in np.flatnonzero(last_rates > options.backlog_factor * lower):
         day, value, days = reports[place]
         if value < options.backlog_minimum:
             continue
@@ -220,11 +220,11 @@ def drop_last_days(reports: list[Report], days: int, note: Note) -> list[Report]
 def drop_empty_wards(reports: list[Report], options: DataOptions, note: Note) -> list[Report]:
     """Drop zeros that follow a full ward from one day to the next: beds do not empty overnight."""
     kept: list[Report] = []
-    doubted = False
+    is_false = False
     for report in reports:
         sudden = bool(kept) and kept[-1].value >= 2 * options.doubt_zeros_from and report.day - kept[-1].day <= 3
-        doubted = report.value == 0 and (doubted or sudden)
-        if doubted:
+        is_false = report.value == 0 and (is_false or sudden)
+        if is_false:
             note("false_zero", report.day, f"0 beds straight after {kept[-1].value:.10g}: left out")
         else:
             kept.append(report)

@@ -10,7 +10,7 @@ UNSTATED = 0  # as ``days``, until the dates settle it
 _LONGEST = 35  # days; a longer silence is a gap, whatever follows it
 _OFF_SEASON = 30 * WEEK
 _STEADY = 4  # equal steps in a row are a rhythm
-_TELLING = 30  # a smaller count says little about how many days it covers
+_INFORMATIVE_COUNT = 30  # a smaller count says little about how many days it covers
 
 
 def day_numbers(dates: pd.Series) -> np.ndarray:
@@ -73,7 +73,7 @@ def periods(day: np.ndarray, value: np.ndarray) -> np.ndarray:
         threshold = max(around, default=np.inf) * short * (long / short) ** 0.6
         # With no report after it, a total of two weeks cannot be told from two weeks' growth.
         is_open = place + 1 == len(gap) and gap[place] % WEEK == 0
-        if long > _LONGEST or is_open or not value[place + 1] >= _TELLING:
+        if long > _LONGEST or is_open or not value[place + 1] >= _INFORMATIVE_COUNT:
             days[place] = usual[place]
         else:
             days[place] = long if value[place + 1] > threshold else short
@@ -157,8 +157,8 @@ def _is_irregular(day: np.ndarray, days: np.ndarray) -> bool:
 
 def lone_date_message(date: pd.Timestamp, rows: pd.DataFrame, lone: list[pd.Timestamp]) -> str:
     others = rows[~rows["date"].isin(lone)]
-    own = others[others["country"].isin(rows.loc[rows["date"] == date, "country"])]
-    days = min((date - (own if len(own) else others)["date"]).dt.days, key=abs)
+    same_places = others[others["country"].isin(rows.loc[rows["date"] == date, "country"])]
+    days = min((date - (same_places if len(same_places) else others)["date"]).dt.days, key=abs)
     advice = 'correct it, or set lone_dates = "keep" under [data] in the config'
     return f"left out {date:%Y-%m-%d}, {abs(days)} days {'after' if days > 0 else 'before'} all the others; {advice}"
 

@@ -13,17 +13,17 @@ _LEAST_NOISE = 0.02  # of a real count, beyond Poisson's
 _UNLIKELY, _IMPOSSIBLE = 1e-3, 1e-11  # the chance that counts fall as seldom as a stream does
 
 
-class Look(IntEnum):
+class Cumulative(IntEnum):
     """How much a stream's values look like running totals."""
 
     COUNTS = 0  # they fall about as often, or as far, as they rise
-    OPEN = 1
+    UNDECIDED = 1
     RISING = 2  # for long, but as smooth or fast growth would too
     LIKELY = 3
     CERTAIN = 4
 
 
-def look_of(values: np.ndarray) -> Look:
+def cumulative_evidence(values: np.ndarray) -> Cumulative:
     """Judge one stream's values, in order of date.
 
     Counts are noisy, so they often fall unless they grow fast. Running totals fall only where they are corrected.
@@ -32,36 +32,38 @@ def look_of(values: np.ndarray) -> Look:
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     moves, deep = rises + falls, -steps[steps < 0].sum() > steps[steps > 0].sum() / 2
     if falls >= 3 and falls > moves * (0.05 if deep else 0.3):
-        return Look.COUNTS
+        return Cumulative.COUNTS
     if rises < 5 * max(falls, 1):
-        return Look.OPEN
+        return Cumulative.UNDECIDED
     trend = np.median(sliding_window_view(np.pad(steps, 2, "edge"), 5), axis=1).clip(0)
     level = values[1:].clip(1)
     fall = ndtr(-trend / np.sqrt(2 * (level + (_LEAST_NOISE * level) ** 2)))
     chance = bdtr(falls, moves, fall[steps != 0].mean())
     # The steps of a running total are counts, so they go up and down. Rounding a smooth curve moves them by 1 at most.
-    bends = np.diff(steps)
-    turns = int((np.diff(np.sign(bends[np.abs(bends) >= 2])) != 0).sum())
+    curvature = np.diff(steps)
+    turns = int((np.diff(np.sign(curvature[np.abs(curvature) >= 2])) != 0).sum())
     sparse = bool(((steps == 0).mean() > 0.3) and np.diff(np.flatnonzero(steps), 2).std() > 1.5)
     early, middle, late = (part.mean() for part in np.array_split(np.diff(np.log1p(values.clip(0))), 3))
     slows = rises >= 10 and falls <= 1 and early > 3 * late > 0
     creeps = not falls and steps.std() < np.sqrt(level.min()) / 3  # far steadier than counts of that size can be
     if chance < _IMPOSSIBLE and (turns > rises / 10 or sparse) and not (values % 1).any():
-        return Look.CERTAIN
+        return Cumulative.CERTAIN
     if (turns or sparse) and (chance < _UNLIKELY or creeps or slows):
-        return Look.LIKELY
+        return Cumulative.LIKELY
     # A made-up series may rise in a straight line, or at one rate, for weeks.
-    regular = not bends.any() or max(early, middle, late) < 1.5 * min(early, middle, late)
+    regular = not curvature.any() or max(early, middle, late) < 1.5 * min(early, middle, late)
     long = rises >= 21 or (not regular and rises >= 10 and len(steps) >= 14)
-    return Look.RISING if long and (not falls or (chance < _UNLIKELY and falls < 3)) else Look.OPEN
+    return Cumulative.RISING if long and (not falls or (chance < _UNLIKELY and falls < 3)) else Cumulative.UNDECIDED
 
 
-def looks(rows: pd.DataFrame) -> pd.Series:
-    """The look of each stream's newest version. Windows that overlap are smooth by nature, and pass for counts."""
+def evidence_by_stream(rows: pd.DataFrame) -> pd.Series:
+    """The evidence of each stream's newest version. Windows that overlap are smooth by nature, and pass for counts."""
     rows = known_at(rows, None)
     value, overlaps = rows["value"].to_numpy(), (rows["days"] > rows["date"].diff().dt.days.abs()).to_numpy()
     found = {
-        stream: Look.COUNTS if 2 * overlaps[places[1:]].sum() > len(places) else look_of(value[places])
+        stream: Cumulative.COUNTS
+        if 2 * overlaps[places[1:]].sum() > len(places)
+        else cumulative_evidence(value[places])
         for stream, places in rows.groupby(STREAM).indices.items()
     }
     return pd.Series(list(found.values()), pd.MultiIndex.from_tuples(list(found), names=STREAM), dtype=int)

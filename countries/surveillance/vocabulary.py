@@ -87,7 +87,7 @@ class Meaning:
     people: tuple[tuple[str, float], ...] = ()  # a rate's denominators, where they are not the places' populations
 
     @property
-    def detours(self) -> tuple[bool, ...]:
+    def conversions(self) -> tuple[bool, ...]:
         """Of several labels for one series, the one that sorts first is nearest to a plain count."""
         return self.mean, bool(self.per), bool(self.cumulative) or self.hint == "total", (self.days or 1) > 1
 
@@ -117,12 +117,12 @@ class Subject:
     def is_level(self, series: str) -> bool:
         return series in (*LEVELS, *self.others) and series not in (*SHARES, *SURVEYS) and not self.adds_up(series)
 
-    def is_own(self, label: str) -> bool:
+    def declares(self, label: str) -> bool:
         return fold(label) in map(fold, (*self.counts, *self.others))
 
     def meaning(self, label: str) -> Meaning | None:
-        own = {fold(name): name for name in (*self.counts, *self.others)}
-        return Meaning(series_name(own[fold(label)])) if fold(label) in own else meaning_of(label)
+        declared = {fold(name): name for name in (*self.counts, *self.others)}
+        return Meaning(series_name(declared[fold(label)])) if fold(label) in declared else meaning_of(label)
 
 
 def pathogen_in(text: str) -> str | None:

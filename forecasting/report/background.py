@@ -10,7 +10,7 @@ import xarray as xr
 
 from calibration.results.fit import Fit
 from countries.codes import country_name
-from countries.surveillance.doubts import warnings_in
+from countries.surveillance.validation import warnings_in
 from ecdc_model.names import TARGETED_MEASURES
 from forecasting.checks import ALL, parameter_draws, prior_warnings
 from forecasting.plots import views

@@ -11,7 +11,7 @@ STATES = sorted(place.code for place in pycountry.subdivisions.get(country_code=
 
 def resolved(labels, **context):
     places = resolve_places(labels.split(","), **context)
-    return ",".join(places.codes.values()), bool(places.doubts)
+    return ",".join(places.codes.values()), bool(places.warnings)
 
 
 def test_every_iso_code_stays_itself():
@@ -107,7 +107,7 @@ def test_every_name_in_whos_files(edition, real_data):
     assert {name: code for code, name in pairs if len(code) == 2} == {
         name: code for name, code in places.codes.items() if name not in places.unknown
     }
-    assert not places.doubts
+    assert not places.warnings
 
 
 def test_the_hubs_locations(real_data):

@@ -6,7 +6,7 @@ from countries.files.tables import refuse
 from countries.surveillance.conversion import Reading
 from countries.surveillance.layouts.layout import Part
 from countries.surveillance.periods import UNSTATED, with_periods
-from countries.surveillance.running_totals import Look, differences, looks
+from countries.surveillance.running_totals import Cumulative, differences, evidence_by_stream
 from countries.surveillance.tidy import STREAM
 from ecdc_model.names import RATES
 
@@ -15,16 +15,16 @@ _SETTING = "set cumulative = true under [data] in the config, or cumulative = fa
 
 def as_counts(file: Reading, parts: list[Part], *, published: bool, weekly: bool) -> pd.DataFrame:
     parts = [_from_rates(file, part) for part in parts]
-    judged = [_looks(file, part, published) for part in parts]
-    certain = any((found == Look.CERTAIN).any() for found in judged)
+    judged = [_evidence(file, part, published) for part in parts]
+    certain = any((evidence == Cumulative.CERTAIN).any() for evidence in judged)
     done = []
-    for (meaning, rows), found in zip(parts, judged, strict=True):
-        totals = _running_totals(file, Part(meaning, rows), found, certain)
-        for own, cumulative in ((rows[totals], True), (rows[~totals], False)):
-            if own.empty:
+    for (meaning, rows), evidence in zip(parts, judged, strict=True):
+        totals = _running_totals(file, Part(meaning, rows), evidence, certain)
+        for streams, cumulative in ((rows[totals], True), (rows[~totals], False)):
+            if streams.empty:
                 continue
-            own = _from_totals(file, own) if cumulative else _with_periods(file, own, published, weekly)
-            done.append(own.assign(value=own["value"] * own["days"]) if meaning.mean else own)
+            streams = _from_totals(file, streams) if cumulative else _with_periods(file, streams, published, weekly)
+            done.append(streams.assign(value=streams["value"] * streams["days"]) if meaning.mean else streams)
     return pd.concat(done or [parts[0].rows])
 
 
@@ -40,50 +40,52 @@ def _from_rates(file: Reading, part: Part) -> Part:
 
 
 def _stated(file: Reading, part: Part) -> bool | None:
-    own = part.meaning.cumulative
-    return file.options.cumulative_of(part.meaning.series) if own is None else own
+    declared = part.meaning.cumulative
+    return file.options.cumulative_of(part.meaning.series) if declared is None else declared
 
 
-def _looks(file: Reading, part: Part, published: bool) -> pd.Series:
-    """How each stream looks; nothing if that is not in question."""
+def _evidence(file: Reading, part: Part, published: bool) -> pd.Series:
+    """How much each stream looks like running totals; nothing if that is not in question."""
     meaning, rows = part
     may_be = file.subject.adds_up(meaning.series) and meaning.series not in RATES and not meaning.mean
     if published or not may_be or _stated(file, part) is False or rows.empty:
         return pd.Series(dtype=int)
-    return looks(rows)
+    return evidence_by_stream(rows)
 
 
-def _running_totals(file: Reading, part: Part, found: pd.Series, certain_in_file: bool) -> pd.Series:
-    """Which rows are running totals. A doubt that the file leaves is refused."""
+def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_file: bool) -> pd.Series:
+    """Which rows are running totals. A file that leaves it open is refused."""
     meaning, rows = part
     stated, series = _stated(file, part), meaning.series
-    counts, likely = found == Look.COUNTS, found >= Look.LIKELY
-    if meaning.cumulative and 2 * counts.sum() > len(found):
+    counts, likely = evidence == Cumulative.COUNTS, evidence >= Cumulative.LIKELY
+    if meaning.cumulative and 2 * counts.sum() > len(evidence):
         advice = "if they are counts, do not call them cumulative"
         file.note("running_totals", f"read as running totals, though they often fall; {advice}", series=series)
-    if found.empty or meaning.cumulative:
+    if evidence.empty or meaning.cumulative:
         return pd.Series(bool(meaning.cumulative), rows.index)
     is_general = likely.sum() >= counts.sum()
     if stated or meaning.hint == "total":
-        chosen = ~counts if 2 * counts.sum() <= len(found) else likely
+        chosen = ~counts if 2 * counts.sum() <= len(evidence) else likely
     elif is_general and certain_in_file and meaning.hint != "new":
         chosen = ~counts
     else:
-        chosen = (found == Look.CERTAIN) & (meaning.hint != "new")
+        chosen = (evidence == Cumulative.CERTAIN) & (meaning.hint != "new")
         if is_general and (likely & ~chosen).any():
-            place = found.index[likely & ~chosen][0][0]
+            place = evidence.index[likely & ~chosen][0][0]
             cause = f"the {series} of {place} hardly ever fall, as running totals; if that is what they are"
             raise refuse(file.table, f"{cause}, {_SETTING}")
-        for place in dict.fromkeys(found.index[(found >= Look.RISING) & ~chosen].get_level_values("country")):
+        for place in dict.fromkeys(
+            evidence.index[(evidence >= Cumulative.RISING) & ~chosen].get_level_values("country")
+        ):
             message = f"read as counts, though they hardly ever fall; if they are running totals, {_SETTING}"
             file.note("running_totals", message, place, series)
     if chosen.any() and not stated and meaning.hint != "total":
         message = f"they hardly ever fall, so they are read as running totals; to settle it, {_SETTING}"
-        for place in dict.fromkeys(found.index[chosen].get_level_values("country")):
+        for place in dict.fromkeys(evidence.index[chosen].get_level_values("country")):
             file.note("running_totals", message, place, series)
     elif chosen.any():
         file.note("read", f"{series} are running totals")
-    return pd.Series(pd.MultiIndex.from_frame(rows[STREAM]).isin(found.index[chosen]), rows.index)
+    return pd.Series(pd.MultiIndex.from_frame(rows[STREAM]).isin(evidence.index[chosen]), rows.index)
 
 
 def _from_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:

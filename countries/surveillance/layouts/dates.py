@@ -100,20 +100,20 @@ def _days_or_weeks(file: Reading, column: str) -> pd.DataFrame:
     cells = file.text(column)
     spelled = [cell for cell in cells.unique() if re.search(r"\d", cell)]
     when = pd.DataFrame({"date": pd.Series(pd.NaT, cells.index, "datetime64[ns]"), "days": UNSTATED})
-    given, year = cells.isin(spelled), file.column(*_YEAR)
+    is_dated, year = cells.isin(spelled), file.column(*_YEAR)
     about_weeks = fold(column) in map(fold, _WEEK) or "week" in fold(column)
     if spelled and about_weeks and _are_numbers(file, column):
         if not year:
             raise refuse(file.table, f"{column} has no year; add a column year, or write it as 2020-W14")
         cells = file.text(year).str.removesuffix(".0") + "-W" + cells.str.extract(r"(\d+)")[0].fillna("")
     elif not _are_weeks(spelled, about_weeks):
-        when.loc[given, "date"] = file.only(given).dates(column)
+        when.loc[is_dated, "date"] = file.only(is_dated).dates(column)
         if about_weeks and len(spelled) > 1 and (when["date"].dropna().dt.day == 1).all():
             cause = f"a spreadsheet has made months of the weeks under {column}; use the file as it was published"
             raise refuse(file.table, cause)
         return when
-    when.loc[given, "date"] = week_ends(file, cells[given], column)
-    return when.assign(days=np.where(given, WEEK, UNSTATED))
+    when.loc[is_dated, "date"] = week_ends(file, cells[is_dated], column)
+    return when.assign(days=np.where(is_dated, WEEK, UNSTATED))
 
 
 def _are_weeks(cells: Sequence[str], about_weeks: bool) -> bool:

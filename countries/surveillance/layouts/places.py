@@ -20,13 +20,13 @@ PLACE = (
 AGE = ("age_group", "age", "ages", "age_band", "age_class", "age_range", "age_category", "Altersgruppe")
 
 
-def own_spelling(file: Reading, name: str) -> str:
+def place_code(file: Reading, name: str) -> str:
     """A country's code, or one spelling for a region of the user's."""
     return known_code(name) or file.spelling.setdefault(fold(name) or name, country_code(name))
 
 
 def only_place(file: Reading, name: str) -> pd.Series:
-    return pd.Series(own_spelling(file, name), file.table.index, object)
+    return pd.Series(place_code(file, name), file.table.index, object)
 
 
 def place_column(file: Reading) -> str | None:
@@ -60,9 +60,9 @@ def named(file: Reading, column: str | None = None, *, may_be_blank: bool = Fals
 
 def codes_of(file: Reading, labels: pd.Series, heading: str, parent: str | None = None) -> pd.Series:
     found = resolve_places(_few(file, labels), column=heading, known=file.people.index, parent=parent)
-    for doubt in found.doubts:
-        file.note("place", doubt)
-    return labels.map(found.codes | {name: own_spelling(file, name) for name in found.unknown})
+    for warning in found.warnings:
+        file.note("place", warning)
+    return labels.map(found.codes | {name: place_code(file, name) for name in found.unknown})
 
 
 def finest(file: Reading) -> pd.Series:
@@ -81,7 +81,7 @@ def finest(file: Reading) -> pd.Series:
     if 2 * sum(bool(code and parent_country(code)) for code in codes.values()) < len(codes):
         return places
     file.note("read", f'the rows are about the places under {part}; duplicates = "sum" adds them up by {column}')
-    return pairs.map({pair: code or own_spelling(file, pair[1]) for pair, code in codes.items()}.get)
+    return pairs.map({pair: code or place_code(file, pair[1]) for pair, code in codes.items()}.get)
 
 
 def _unnamed_place(file: Reading) -> str:
@@ -107,7 +107,7 @@ def known_places(file: Reading, *columns: pd.Series) -> pd.Series:
     return codes
 
 
-def countries_or_own(file: Reading) -> pd.Series:
+def countries_or_regions(file: Reading) -> pd.Series:
     """As a publisher's list if most of the places are countries, so that "World" is left out; else as ``finest``."""
     places = finest(file)
     distinct = places.unique()

@@ -18,7 +18,7 @@ from countries.surveillance.layouts.places import (
     listed,
     named,
     only_place,
-    own_spelling,
+    place_code,
 )
 from countries.surveillance.layouts.selection import of_disease, where_blank
 from countries.surveillance.layouts.shapes import Columns, DatesAcross, Indicators
@@ -46,13 +46,13 @@ ECDC_WEEKLY = _covid(
     marks=(("country", "country_code"), ("indicator",), ("weekly_count",), ("year_week",)),
     place=partial(listed, names=("country_code", "country")),
     when=partial(dated, column="year_week"),
-    values=Indicators(("weekly_count",), ("indicator",), own_names=False),
+    values=Indicators(("weekly_count",), ("indicator",), keeps_unknown=False),
 )
 
 
 def _ecdc_beds(file: Reading, parts: list[Part]) -> list[Part]:
     """Rates have ECDC's own denominators, or are counts despite their label; and Austria's beds may lack ICU."""
-    people = {own_spelling(file, name): size for name, size in file.options.ecdc_rate_population.items()}
+    people = {place_code(file, name): size for name, size in file.options.ecdc_rate_population.items()}
     # The 2020 editions give a week by its number alone; later ones give its Sunday.
     later_edition = not file.column("year_week")
     amended = []
@@ -83,7 +83,7 @@ ECDC_HOSPITALS = _covid(
         ("value",),
         ("indicator",),
         {"weeklynewhospitalisedadmissionsper100k": Meaning("hospital_admissions", days=7, per=1e5)},
-        own_names=False,
+        keeps_unknown=False,
     ),
     amend=_ecdc_beds,
 )

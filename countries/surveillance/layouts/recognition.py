@@ -17,7 +17,7 @@ from countries.surveillance.layouts.layout import Layout
 from countries.surveillance.layouts.places import (
     AGE,
     age_groups,
-    countries_or_own,
+    countries_or_regions,
     finest,
     named,
     only_place,
@@ -74,7 +74,7 @@ LONG = _by_hand(
 )
 _BY_HEADING = Columns(by_heading=True, notes_others=True)
 WIDE = _by_hand("a column for each series", when=dated, values=_BY_HEADING, extras=("days",))
-OWID_NAMES = replace(WIDE, place=countries_or_own)
+OWID_NAMES = replace(WIDE, place=countries_or_regions)
 DATES_ACROSS = _by_hand("dates along the top", when=None, values=DatesAcross())
 PLACES_ACROSS = _by_hand("a column for each place", place=None, when=dated, values=places_across)
 LINE_LIST = _by_hand(

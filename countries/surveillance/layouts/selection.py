@@ -49,7 +49,7 @@ def of_disease(file: Reading) -> Reading:
     if fold(column) in _PATHOGEN:
         named: dict[str, str | None] = {text: pathogen_in(text) or text.lower() for text in labels if text}
     else:
-        named = {t: None if file.subject.is_own(t) else pathogen_in(t) for t in labels if file.subject.meaning(t)}
+        named = {t: None if file.subject.declares(t) else pathogen_in(t) for t in labels if file.subject.meaning(t)}
     chosen = _chosen(file, named.values())
     if others := [text for text in named if named[text] not in (None, chosen)]:
         file.note("read", f"left out {', '.join(map(repr, others[:8]))}, as another disease's")

@@ -56,8 +56,8 @@ class Columns:
     def found(self, file: Reading) -> dict[str, tuple[str, Meaning]]:
         candidates = [(name, meaning) for name, meaning in self.declared if file.column(name)]
         if self.by_heading:
-            said = [(name, meaning) for name in file.table.columns if (meaning := file.subject.meaning(name))]
-            candidates += sorted(said, key=lambda pair: (pair[1].detours, fold(pair[0]) != fold(pair[1].series)))
+            headed = [(name, meaning) for name in file.table.columns if (meaning := file.subject.meaning(name))]
+            candidates += sorted(headed, key=lambda pair: (pair[1].conversions, fold(pair[0]) != fold(pair[1].series)))
         found: dict[str, tuple[str, Meaning]] = {}
         for name, meaning in candidates:
             found.setdefault(meaning.series, (name, meaning))
@@ -91,16 +91,20 @@ class Indicators:
     value: Names = VALUE
     label: Names | Callable[[Reading], pd.Series] = INDICATOR
     declared: Mapping[str, Meaning] = field(default_factory=dict)  # by folded label
-    own_names: bool = True  # a label that is not understood is a covariate; or else its rows are left out
+    keeps_unknown: bool = True  # a label that is not understood is a covariate; or else its rows are left out
 
     def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
         column = require_column(file.table, *self.value)
         places, meanings = self.meanings(file, keys["country"])
         # Admissions and doses are often made from rates, so they are taken as whole only beside plain whole numbers.
         whole = np.array([_is_whole(meaning) for meaning in meanings] + [False])[places]
-        doubted = np.array([meaning.series.endswith(("admissions", "doses")) for meaning in meanings] + [False])[places]
-        if doubted.any() and not any(re.fullmatch(r"[1-9]\d*", cell) for cell in file.text(column)[doubted].unique()):
-            whole &= ~doubted
+        may_be_fractional = np.array(
+            [meaning.series.endswith(("admissions", "doses")) for meaning in meanings] + [False]
+        )[places]
+        if may_be_fractional.any() and not any(
+            re.fullmatch(r"[1-9]\d*", cell) for cell in file.text(column)[may_be_fractional].unique()
+        ):
+            whole &= ~may_be_fractional
         value = parse_number_columns(file.table, [column], decimal=file.options.decimal, whole=whole)[:, 0]
         rows = keys.assign(value=value)
         return [Part(meaning, rows[places == place]) for place, meaning in enumerate(meanings)]
@@ -110,33 +114,33 @@ class Indicators:
         if callable(self.label):
             labels = self.label(file)
         elif column := file.column(*self.label):
-            labels = parse_text(file.table, column, required=self.own_names)
+            labels = parse_text(file.table, column, required=self.keeps_unknown)
         else:
             return np.zeros(len(file.table), int), [_titled(file)]
-        said = {text: self.declared.get(fold(text)) or file.subject.meaning(text) for text in labels.unique()}
-        read = [meaning.series for meaning in said.values() if meaning]
-        if not read and not self.own_names:
+        by_label = {text: self.declared.get(fold(text)) or file.subject.meaning(text) for text in labels.unique()}
+        read = [meaning.series for meaning in by_label.values() if meaning]
+        if not read and not self.keeps_unknown:
             raise refuse(file.table, f"the indicator {labels.iloc[0]!r} is not known, nor is any other")
-        for text, meaning in said.items():
-            if meaning and file.column("series") and not file.subject.is_own(text) and not target_series(text):
+        for text, meaning in by_label.items():
+            if meaning and file.column("series") and not file.subject.declares(text) and not target_series(text):
                 file.note("unknown_series", f"{text!r} is read as {meaning.series!r}", series=meaning.series)
-            said[text] = meaning or self._unknown(file, text, read)
+            by_label[text] = meaning or self._unknown(file, text, read)
         # A place with both counts and running totals of a series gives the counts; the others keep their own name.
         pair, pairs = pd.MultiIndex.from_arrays([country.fillna(""), labels]).factorize()
         best: dict[tuple[str, str], Meaning] = {}
-        for place, text in sorted(pairs, key=lambda pair: (said[pair[1]] or Meaning("")).detours):
-            if meaning := said[text]:
+        for place, text in sorted(pairs, key=lambda pair: (by_label[pair[1]] or Meaning("")).conversions):
+            if meaning := by_label[text]:
                 best.setdefault((place, meaning.series), meaning)
         chosen = [
-            meaning if not (meaning := said[text]) or best[place, meaning.series].detours == meaning.detours
-            else Meaning(series_name(text)) if self.own_names and series_name(text) != meaning.series else None
+            meaning if not (meaning := by_label[text]) or best[place, meaning.series].conversions == meaning.conversions
+            else Meaning(series_name(text)) if self.keeps_unknown and series_name(text) != meaning.series else None
             for place, text in pairs
         ]  # fmt: skip
         meanings = list(dict.fromkeys(filter(None, chosen)))
         return np.array([meanings.index(meaning) if meaning else -1 for meaning in chosen], int)[pair], meanings
 
     def _unknown(self, file: Reading, label: str, read: list[str]) -> Meaning | None:
-        if not self.own_names:
+        if not self.keeps_unknown:
             _note_unread(file, f"the indicator {label!r}", label, read)
             return None
         name = series_name(label)
@@ -168,12 +172,12 @@ class DatesAcross:
         numbers = parse_number_columns(file.table, list(when.index), decimal=file.options.decimal, whole=whole)
         found = []
         for place, meaning in enumerate(meanings):
-            own, wide = keys[places == place], pd.DataFrame(numbers, keys.index)[places == place]
+            row_keys, wide = keys[places == place], pd.DataFrame(numbers, keys.index)[places == place]
             if self.parts:
-                wide = pd.concat([_added(wide, country) for country in self.parts(file, own["country"])])
-                own, wide = wide[["country"]], wide.drop(columns="country")
-            rows = own.iloc[np.arange(len(own)).repeat(len(when))].assign(
-                value=wide.to_numpy().ravel(), **{name: np.tile(when[name].to_numpy(), len(own)) for name in when}
+                wide = pd.concat([_added(wide, country) for country in self.parts(file, row_keys["country"])])
+                row_keys, wide = wide[["country"]], wide.drop(columns="country")
+            rows = row_keys.iloc[np.arange(len(row_keys)).repeat(len(when))].assign(
+                value=wide.to_numpy().ravel(), **{name: np.tile(when[name].to_numpy(), len(row_keys)) for name in when}
             )
             found.append(Part(replace(meaning, cumulative=self.cumulative or meaning.cumulative), rows))
         return found

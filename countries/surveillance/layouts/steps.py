@@ -205,11 +205,11 @@ def _without_unknown_ages(file: Reading, rows: pd.DataFrame, *, sums_all: bool, 
     unknown, country = rows["age_group"] == UNKNOWN, rows["country"]
     lacks_total = ~country.isin(country[rows["age_group"] == ""])
     summed = lacks_total & (sums_all | country.isin(country[unknown])) & may_sum & rows["as_of"].isna().all()
-    for (place, series), own in rows[unknown].groupby(["country", "series"])["value"]:
+    for (place, series), values in rows[unknown].groupby(["country", "series"])["value"]:
         in_total = not (lacks_total & ~summed)[country == place].any()
-        kind = "unknown_age" if in_total or own.sum() < 0.1 * rows["value"][country == place].sum() else "ages_lost"
+        kind = "unknown_age" if in_total or values.sum() < 0.1 * rows["value"][country == place].sum() else "ages_lost"
         fate = "count in the total over all ages only" if in_total else "were left out; add a total over all ages"
-        file.note(kind, f"{own.sum():.10g} of unknown age {fate}", place, series)
+        file.note(kind, f"{values.sum():.10g} of unknown age {fate}", place, series)
     if not summed.any():
         return rows[~unknown]
     bands = without_overlapping_ages(rows[summed & ~unknown].reset_index(drop=True), Notes())

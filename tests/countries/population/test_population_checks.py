@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from countries import populations
-from countries.population import population_doubts
+from countries.population import population_warnings
 from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS
 
@@ -34,7 +34,7 @@ def by_age(*places, people=100_000):
     ],
 )
 def test_a_sound_population_gives_no_warning(table, source):
-    assert population_doubts(table, source=source) == []
+    assert population_warnings(table, source=source) == []
 
 
 @pytest.mark.parametrize(
@@ -60,10 +60,10 @@ def test_a_sound_population_gives_no_warning(table, source):
     ],
 )
 def test_a_doubtful_population_is_warned_of(table, source, message):
-    ((_, _, said),) = population_doubts(table, source=source)
+    ((_, _, said),) = population_warnings(table, source=source)
     assert pd.Series([said]).str.contains(message).all(), said
 
 
 def test_fewer_people_than_cases_are_refused():
     with pytest.raises(InputError, match=r"PT has 10,\d+ people, fewer than its 50,000 cases.*multiply it by 1,000"):
-        population_doubts(data(value=1000), source=populations(["PT"]) / 1000)
+        population_warnings(data(value=1000), source=populations(["PT"]) / 1000)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from countries import populations
-from countries.population import population_doubts
+from countries.population import population_warnings
 from ecdc_model.errors import InputError
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -34,7 +34,7 @@ def test_malta_by_age(name, people):
 
 
 def test_the_year_taken_is_named():
-    ((_, _, message),) = population_doubts(cases("MT", 10), source=SAMPLES / "population_2023_2024.csv")
+    ((_, _, message),) = population_warnings(cases("MT", 10), source=SAMPLES / "population_2023_2024.csv")
     assert "2023 is used for MT" in message
 
 
@@ -47,7 +47,7 @@ def test_a_total_is_used_or_refused():
 
 def test_thousands_are_caught():
     with pytest.raises(InputError, match=r"10,220 people.*a thousandth"):
-        population_doubts(cases("PT", 500), source=SAMPLES / "population_thousands.csv")
+        population_warnings(cases("PT", 500), source=SAMPLES / "population_thousands.csv")
 
 
 @pytest.mark.parametrize("row", ['CY,"900,000"', "CY;900.000", "CY;900,000", "CY;900000,0", "CY,900000.000"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from countries import DataOptions, Surveillance, check_data, known_at, read_data
 from countries.surveillance.periods import periods
-from countries.surveillance.running_totals import Look, look_of
+from countries.surveillance.running_totals import Cumulative, cumulative_evidence
 from countries.surveillance.vocabulary import meaning_of
 from ecdc_model.errors import InputError
 
@@ -144,10 +144,13 @@ def test_a_week_that_the_year_lacks_and_a_month_are_refused(save, rows):
 def test_running_totals_are_told_from_growth(wave):
     random, totals = np.random.default_rng(3), wave["cases"].cumsum().to_numpy(float)
     corrected, slip = totals - 4000 * (np.arange(140) > 70), np.where(np.arange(140) == 70, 10, 1) * totals
-    assert {look_of(values) for values in (totals, corrected, slip, totals + 8e5)} == {Look.CERTAIN}
-    assert {look_of(values) for values in (totals[6::7], totals[-10:], totals[:21])} == {Look.LIKELY}
+    assert {cumulative_evidence(values) for values in (totals, corrected, slip, totals + 8e5)} == {Cumulative.CERTAIN}
+    assert {cumulative_evidence(values) for values in (totals[6::7], totals[-10:], totals[:21])} == {Cumulative.LIKELY}
     growth = [random.poisson(30 * np.exp(rate * np.arange(days))) for rate, days in ((0.03, 90), (0.1, 45), (0.2, 20))]
-    assert max(look_of(np.array(values, float)) for values in (*growth, range(15), [7] * 50)) == Look.OPEN
+    assert (
+        max(cumulative_evidence(np.array(values, float)) for values in (*growth, range(15), [7] * 50))
+        == Cumulative.UNDECIDED
+    )
 
 
 def test_a_doubt_is_refused_and_either_answer_settles_it(wave, prepared):

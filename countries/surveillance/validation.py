@@ -1,4 +1,4 @@
-"""The last check before a fit, and which notes are warnings: those on anything that could change the answer."""
+"""Validation before a fit, and which notes are warnings: those on anything that could change the answer."""
 
 from collections.abc import Iterator
 
@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from countries.files.tables import Source
 from countries.options import DataOptions
-from countries.population import population_doubts
+from countries.population import population_warnings
 from countries.surveillance.periods import WEEK, day_numbers
-from countries.surveillance.running_totals import Look, look_of
+from countries.surveillance.running_totals import Cumulative, cumulative_evidence
 from countries.surveillance.tidy import STREAM, Notes
 from countries.surveillance.vocabulary import COUNTED, Subject, series_name
 
@@ -19,7 +19,7 @@ WARNINGS = frozenset({
     "place", "pathogen", "weeks", "lone_date", "undated", "running_totals", "period", "line_list", "late_dates",
     "unread_series", "unread_table", "ages_lost", "no_denominator", "not_rates", "other_measure",
     "unused_mapping", "age_bands",
-    # from the last check
+    # from validation
     "fractions", "jump", "much_left_out", "more_deaths", "population_size", "population_file", "population_unused",
     # from choosing what to fit
     "unknown_place", "no usable data", "stale", "no measures",
@@ -43,7 +43,7 @@ def warnings_in(notes: pd.DataFrame, most: int | None = None) -> list[str]:
     return lines
 
 
-def last_check(
+def validate(
     read: pd.DataFrame,
     cleaned: pd.DataFrame,
     notes: pd.DataFrame,
@@ -51,37 +51,41 @@ def last_check(
     options: DataOptions,
     population: Source | None,
 ) -> Notes:
-    """What is doubtful in a table, however it was made: ``read`` is one version of it, and ``cleaned`` is to be fitted.
+    """What is suspect in a table, however it was made: ``read`` is one version of it, and ``cleaned`` is to be fitted.
 
     ``notes`` are those so far, whose warnings are not repeated. What cannot be right is refused.
     """
-    found, said = Notes(), set(zip(notes["country"], notes["series"], notes["kind"], strict=True))
+    found, noted = Notes(), set(zip(notes["country"], notes["series"], notes["kind"], strict=True))
     counts = [name for name in read["series"].unique() if subject.adds_up(name) and name not in ("doses", "tests")]
     kept = dict(iter(cleaned[cleaned["series"].isin(counts)].groupby(STREAM)))
     for stream, rows in read[read["series"].isin(counts)].groupby(STREAM):
         country, series, ages = stream
         usable = kept.get(stream, rows[:0])
-        doubts = list(_about_meaning(rows, usable, series, options))
-        doubts += [] if ages else _about_amounts(rows, usable, series, (country, series, "rate") in said)
-        for kind, message in doubts:
-            if (country, series, kind) not in said:
-                said.add((country, series, kind))
+        problems = list(_check_periods(rows, usable, series, options))
+        problems += [] if ages else _check_magnitudes(rows, usable, series, (country, series, "rate") in noted)
+        for kind, message in problems:
+            if (country, series, kind) not in noted:
+                noted.add((country, series, kind))
                 found.add(kind, message, country, series)
     for country in _with_more_deaths_than_cases(cleaned):
         found.add("more_deaths", "there are more deaths than cases; check that the two are not swapped", country)
-    for country, kind, message in population_doubts(cleaned, source=population, options=options):
+    for country, kind, message in population_warnings(cleaned, source=population, options=options):
         found.add(kind, message, country)
     return found
 
 
-def _about_meaning(
+def _check_periods(
     rows: pd.DataFrame, usable: pd.DataFrame, series: str, options: DataOptions
 ) -> Iterator[tuple[str, str]]:
     """Signs that a stream's values are not counts over their ``days``, unless the user has said what they are."""
     mapped = [entry for m in options.mapping for name, entry in m.series.items() if series_name(name) == series]
     stated_counts = options.cumulative_of(series) is False or any(entry.cumulative is False for entry in mapped)
     values = rows["value"].to_numpy()
-    if not stated_counts and len(rows) == len(usable) and Look.CERTAIN in (look_of(values), look_of(values[-60:])):
+    if (
+        not stated_counts
+        and len(rows) == len(usable)
+        and Cumulative.CERTAIN in (cumulative_evidence(values), cumulative_evidence(values[-60:]))
+    ):
         yield "running_totals", "they hardly ever fall, as running totals, but are fitted as counts; give the counts"
     if options.days_of(series) or any(entry.days for entry in mapped) or usable.empty:
         return
@@ -116,14 +120,14 @@ def _is_rolling(value: np.ndarray) -> bool:
         return False
     steps = np.diff(np.sqrt(value))
     noise = steps[WEEK:-WEEK] - np.convolve(steps, np.ones(2 * WEEK + 1) / (2 * WEEK + 1), "valid")
-    bends = np.diff(steps)
-    if noise.std() == 0 or bends.std() == 0:
+    curvature = np.diff(steps)
+    if noise.std() == 0 or curvature.std() == 0:
         return False
-    next_day, next_week = (np.corrcoef(part[lag:], part[:-lag])[0, 1] for part, lag in ((noise, 1), (bends, WEEK)))
+    next_day, next_week = (np.corrcoef(part[lag:], part[:-lag])[0, 1] for part, lag in ((noise, 1), (curvature, WEEK)))
     return bool(next_day > -0.2 and next_week < -0.25)
 
 
-def _about_amounts(
+def _check_magnitudes(
     rows: pd.DataFrame, usable: pd.DataFrame, series: str, from_rates: bool
 ) -> Iterator[tuple[str, str]]:
     value = rows["value"][rows["value"] != 0]
