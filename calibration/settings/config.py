@@ -20,6 +20,7 @@ from pydantic import (
     field_validator,
 )
 
+from calibration.settings.hub import HubSettings
 from countries import DataOptions
 from countries.toml_files import Section
 from ecdc_model.disease import Disease
@@ -212,6 +213,8 @@ class Config(Section):
     """Beds by series and place, as in `icu_occupancy = { IT = 5000 }`."""
     ensemble: dict[str, Any] = Field(default_factory=dict)
     """Members and their weights. The forecasting package checks it."""
+    hub: HubSettings = HubSettings()
+    """What a forecast hub's targets are."""
 
     @field_validator("capacity")
     @classmethod
