@@ -39,25 +39,51 @@ class Hierarchy:
         """Of each country coordinate's prior, by country, at the spreads that ``point`` has."""
         return np.exp(-2 * (self.log_width + np.append(point[0, : len(self.global_keys)], 0)[self.spread]))
 
+    def log_prior(self, x: np.ndarray) -> np.ndarray:
+        """The log prior density of each coordinate in ``x``, which goes by (..., country, coordinate)."""
+        shared = len(self.global_keys)
+        g = np.concatenate([x[..., :1, :shared], np.zeros((*x.shape[:-2], 1, 1))], axis=-1)
+        local = _normal_log_density(x[..., shared:] - g[..., self.centre], self.log_width + g[..., self.spread])
+        return np.concatenate([_normal_log_density(x[..., :shared], np.log(self.global_width)), local * self.free], -1)
+
+    def stack(self, x: np.ndarray) -> np.ndarray:
+        """From (..., country, coordinate) to one vector of the sampled coordinates, the global ones first."""
+        shared = len(self.global_keys)
+        return np.concatenate([x[..., 0, :shared], x[..., shared:][..., self.free]], axis=-1)
+
+    def unstack(self, stacked: np.ndarray) -> np.ndarray:
+        """The inverse of ``stack``. A coordinate that is not sampled is 0."""
+        shared, x = (
+            len(self.global_keys),
+            np.zeros((*stacked.shape[:-1], len(self.free), len(self.keys)), stacked.dtype),
+        )
+        x[..., :shared] = stacked[..., None, :shared]
+        x[..., shared:][..., self.free] = stacked[..., shared:]
+        return x
+
     def prior_draws(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, country, coordinate), as all sets of coordinates are: the global ones repeat in each country."""
         shared = rng.normal(0, np.append(self.global_width, 0), (draws, 1, len(self.global_keys) + 1))
-        own = rng.normal(shared[..., self.centre], np.exp(self.log_width + shared[..., self.spread]))
-        return np.concatenate([np.repeat(shared[..., :-1], len(self.free), axis=1), own], axis=2)
+        local = rng.normal(shared[..., self.centre], np.exp(self.log_width + shared[..., self.spread]))
+        return np.concatenate([np.repeat(shared[..., :-1], len(self.free), axis=1), local], axis=2)
+
+
+def _normal_log_density(deviation: np.ndarray, log_sd: np.ndarray) -> np.ndarray:
+    return -0.5 * (deviation * np.exp(-log_sd)) ** 2 - log_sd - 0.5 * np.log(2 * np.pi)
 
 
 def lay_out(spec: Specification) -> Hierarchy:
     count = len(spec.inputs.countries)
     shared: dict[Key, float] = {}
-    own: list[tuple[Key, Key | None, Key | None, Any, Any]] = []
+    local: list[tuple[Key, Key | None, Key | None, Any, Any]] = []
     for name, prior in spec.priors.items():
         if prior.level == "global":
             shared[name, "value"] = prior.width[0]
         elif prior.level == "pooled":
             shared[name, "centre"], shared[name, "spread"] = prior.width[0], SPREAD_WIDTH
-            own.append(((name, "value"), (name, "centre"), (name, "spread"), np.log(prior.spread), prior.free))
+            local.append(((name, "value"), (name, "centre"), (name, "spread"), np.log(prior.spread), prior.free))
         else:
-            own.append(((name, "value"), None, None, np.log(prior.width), prior.free))
+            local.append(((name, "value"), None, None, np.log(prior.width), prior.free))
     for factor in spec.disease.factors:
         drift = f"{factor}_drift"
         for step in range(len(knot_dates(spec, factor)) - 1):
@@ -66,16 +92,16 @@ def lay_out(spec: Specification) -> Hierarchy:
                 shared[centre := ("shared_step", step)] = spec.options.shared_drift
             weekly = spec.priors[drift].location[0] if drift in spec.priors else np.log(spec.values[drift][0])
             log_width = weekly + np.log(knot_spacing(factor) / 7) / 2
-            own.append(((f"{factor}_step", step), centre, (drift, "value"), log_width, True))
+            local.append(((f"{factor}_step", step), centre, (drift, "value"), log_width, True))
     index: dict[Key | None, int] = {key: place for place, key in enumerate(shared)}
     return Hierarchy(
         list(shared),
         np.array(list(shared.values())),
-        [key for key, *_ in own],
-        np.array([index.get(row[1], len(shared)) for row in own], int),
-        np.array([index.get(row[2], len(shared)) for row in own], int),
-        np.array([np.broadcast_to(row[3], count) for row in own]).reshape(-1, count).T,
-        np.array([np.broadcast_to(row[4], count) for row in own], bool).reshape(-1, count).T,
+        [key for key, *_ in local],
+        np.array([index.get(row[1], len(shared)) for row in local], int),
+        np.array([index.get(row[2], len(shared)) for row in local], int),
+        np.array([np.broadcast_to(row[3], count) for row in local]).reshape(-1, count).T,
+        np.array([np.broadcast_to(row[4], count) for row in local], bool).reshape(-1, count).T,
     )
 
 
@@ -83,10 +109,9 @@ def stacked_labels(hierarchy: Hierarchy, countries: Sequence[str]) -> dict[str, 
     """Of the sampled coordinates, as the PyMC model stacks them."""
     names = [name if role == "value" else f"{name}:{role}" for name, role in hierarchy.keys]
     shared = len(hierarchy.global_keys)
-    own = [f"{names[shared + key]}[{countries[country]}]" for country, key in np.argwhere(hierarchy.free)]
-    return {
-        dim: labels for dim, labels in (("global_coordinate", names[:shared]), ("country_coordinate", own)) if labels
-    }
+    local = [f"{names[shared + key]}[{countries[country]}]" for country, key in np.argwhere(hierarchy.free)]
+    labels = {"global_coordinate": names[:shared], "country_coordinate": local}
+    return {dim: values for dim, values in labels.items() if values}
 
 
 def _upper(spec: Specification, name: str, p: Mapping[str, Value], per_country: PerCountry, xp: Any) -> Value:
@@ -105,6 +130,8 @@ def parameter_value(
     xp: Any = np,
 ) -> Value:
     """A calibrated parameter. ``p`` has those before it; ``xp`` is the array library that the coordinates belong to."""
+    if name in spec.interventions:
+        return per_country(np.array(spec.interventions[name])) + 0 * coordinate((name, "value"))
     prior, position = spec.priors[name], coordinate((name, "value")) + per_country(np.array(spec.priors[name].location))
     value = constrain(position, prior.lower, _upper(spec, name, p, per_country, xp), xp)
     if all(prior.free):
@@ -155,6 +182,6 @@ def coordinate_of(spec: Specification, key: Key, named: Mapping[str, Value], xp:
         return unconstrain(named[f"{name}_pooled"], prior.lower, upper, xp) - location
     if prior.is_common and name != "npi_scale":
         return unconstrain(named[name], prior.lower, prior.upper, xp) - prior.location[0]
-    drawn = {other: named[other][..., None] if own.is_common else named[other] for other, own in spec.priors.items()}
+    drawn = {other: named[other][..., None] if each.is_common else named[other] for other, each in spec.priors.items()}
     p = {other: np.array(values) for other, values in spec.values.items()} | drawn
     return unconstrain(named[name], prior.lower, _upper(spec, name, p, np.array, xp), xp) - np.array(prior.location)

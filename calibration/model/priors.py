@@ -1,12 +1,14 @@
 """Priors as the sampler sees them: a normal coordinate with mean 0, and a map from it to the parameter's range."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from calibration.settings.config import Prior
 from ecdc_model.errors import InputError
 from ecdc_model.numerics.autodiff import Value
 
@@ -16,8 +18,32 @@ _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
 @dataclass(frozen=True)
+class PriorSettings:
+    """The keys of a config's ``Prior``, as one source sets them. None leaves a key to the next source.
+
+    The user's config overrides the fit's defaults, and those override the parameter's declaration.
+    """
+
+    mean: float | list[float] | Mapping[str, float] | None = None
+    sd: float | list[float] | Mapping[str, float] | None = None
+    width: float | list[float] | None = None
+    lower: float | None = None
+    upper: float | None = None
+    level: str | None = None
+    spread: float | None = None
+    countries: Sequence[str] | None = None
+
+    @classmethod
+    def of(cls, prior: Prior) -> "PriorSettings":
+        return cls(**prior.model_dump())
+
+    def overridden_by(self, other: "PriorSettings") -> "PriorSettings":
+        return replace(self, **{key: value for key, value in vars(other).items() if value is not None})
+
+
+@dataclass(frozen=True)
 class Calibrated:
-    """One parameter's prior. The lists go by country."""
+    """One parameter's prior, on the unconstrained scale. The lists go by country."""
 
     level: str
     lower: float

@@ -67,15 +67,15 @@ def starting_level(spec: Specification, setup: Setup, p: Mapping[str, Value], pe
     if not spec.period.window_days:
         return 1.0
     effect = strongest_effect(spec, setup.calendar[:, : setup.calendar.shape[1] - setup.importing.shape[1] + 1])
-    held_back = np.minimum(p["npi_scale"] * per_country(effect[:, -1]), CAP)
+    reduction = np.minimum(p["npi_scale"] * per_country(effect[:, -1]), CAP)
     susceptible = 1 - p["initial_immunity"]
     if setup.vaccinated is not None:
         covered = np.sum(setup.vaccinated * setup.mixing.weights, axis=1)
         susceptible = susceptible * (1 - p["vaccine_infection_efficacy"] * per_country(covered))
-    return p["initial_reproduction"] / (p["r0"] * susceptible * (1 - held_back))
+    return p["initial_reproduction"] / (p["r0"] * susceptible * (1 - reduction))
 
 
-def _settled(spec: Specification, setup: Setup) -> pd.DatetimeIndex:
+def _response_complete(spec: Specification, setup: Setup) -> pd.DatetimeIndex:
     """When each country's first response was complete: two weeks after its strongest measure began."""
     ahead = setup.importing.shape[1] - len(spec.period.dates())
     effect = strongest_effect(spec, setup.calendar[:, : setup.calendar.shape[1] - ahead])
@@ -87,11 +87,11 @@ def step_scales(spec: Specification, setup: Setup, factor: str) -> np.ndarray:
     """By step and country: 0 before its first day, and early_drift_factor until its first response is complete."""
     begins = knot_dates(spec, factor)[:-1].to_numpy()[:, None]
     started = begins >= pd.DatetimeIndex(spec.period.starts).to_numpy()
-    return started * np.where(begins < _settled(spec, setup).to_numpy(), spec.options.early_drift_factor, 1.0)
+    return started * np.where(begins < _response_complete(spec, setup).to_numpy(), spec.options.early_drift_factor, 1.0)
 
 
 def _report_shares(spec: Specification, factor: str) -> np.ndarray:
-    """By knot and country: the share of the first wave's reports, of the series that tell ``factor``, that began there.
+    """By knot and country: the share of the first wave's reports that began there, in the series with this drift.
 
     With the walk's geometric mean at 1 under these weights, a level is about its series' total over all infections.
     """
@@ -127,14 +127,14 @@ def knot_values(
     """For each factor, its value at each knot."""
     paths = []
     for factor in spec.disease.factors:
-        spreads = factor == "transmission"
-        path = [starting_level(spec, setup, p, per_country) if spreads else 1.0]
-        size = step_size(spec, p) if spreads else 1.0
-        scales, own = step_scales(spec, setup, factor), steps.get(factor, ())
-        if spec.options.mean_levels and not spreads:
+        is_transmission = factor == "transmission"
+        path = [starting_level(spec, setup, p, per_country) if is_transmission else 1.0]
+        size = step_size(spec, p) if is_transmission else 1.0
+        scales, walk = step_scales(spec, setup, factor), steps.get(factor, ())
+        if spec.options.mean_levels and not is_transmission:
             later = scales * np.cumsum(_report_shares(spec, factor)[:0:-1], axis=0)[::-1]
-            path = [np.exp(0.0 - sum(step * per_country(share) for step, share in zip(own, later, strict=True)))]
-        for scale, step in zip(scales, own, strict=True):
+            path = [np.exp(0.0 - sum(step * per_country(share) for step, share in zip(walk, later, strict=True)))]
+        for scale, step in zip(scales, walk, strict=True):
             path.append(path[-1] * np.exp(step * per_country(scale) * size))
         paths.append(path)
     return paths
