@@ -1,8 +1,8 @@
 """The words by which headers, indicators and file names say what their numbers are."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from countries.codes import fold
@@ -100,6 +100,9 @@ class Subject:
     counts: tuple[str, ...] = ()  # the disease's series that add up over days
     others: tuple[str, ...] = ()  # its levels, and any further names that are to be read as they stand
     place: str | None = None  # for a file that names none
+    # A hub's names for its targets and its locations, folded. They take precedence over the usual words.
+    labels: Mapping[str, Meaning] = field(default_factory=dict)
+    place_codes: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, disease: "Disease | str | None", countries: str | Iterable[str] | None = None) -> "Subject":
@@ -121,6 +124,8 @@ class Subject:
         return fold(label) in map(fold, (*self.counts, *self.others))
 
     def meaning(self, label: str) -> Meaning | None:
+        if fold(label) in self.labels:
+            return self.labels[fold(label)]
         declared = {fold(name): name for name in (*self.counts, *self.others)}
         return Meaning(series_name(declared[fold(label)])) if fold(label) in declared else meaning_of(label)
 

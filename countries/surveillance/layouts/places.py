@@ -59,6 +59,8 @@ def named(file: Reading, column: str | None = None, *, may_be_blank: bool = Fals
 
 
 def codes_of(file: Reading, labels: pd.Series, heading: str, parent: str | None = None) -> pd.Series:
+    if codes := file.subject.place_codes:
+        labels = labels.map({name: codes.get(fold(name), name) for name in labels.unique()})
     found = resolve_places(_few(file, labels), column=heading, known=file.people.index, parent=parent)
     for warning in found.warnings:
         file.note("place", warning)
