@@ -19,13 +19,18 @@ def as_attribute(series: Iterable[Series]) -> dict[str, str]:
 
 
 @lru_cache
-def _declared(text: str) -> dict[str, Series]:
+def _parsed(text: str) -> dict[str, Series]:
     return {item.name: item for item in _SERIES.validate_json(text)}
 
 
+def declared_series(forecast: xr.Dataset) -> dict[str, Series]:
+    """All that the forecast was made with, even if only some are selected. Format 1 has the report's six."""
+    return _parsed(forecast.attrs[ATTRIBUTE]) if ATTRIBUTE in forecast.attrs else ECDC_2020.series_by_name
+
+
 def series_of(forecast: xr.Dataset) -> dict[str, Series]:
-    """By name, in the forecast's order. Format 1 has the report's six."""
-    declared = _declared(forecast.attrs[ATTRIBUTE]) if ATTRIBUTE in forecast.attrs else ECDC_2020.series_by_name
+    """By name, in the forecast's order."""
+    declared = declared_series(forecast)
     return {name: declared[name] for name in map(str, forecast["series"].to_numpy().ravel())}
 
 

@@ -1,11 +1,23 @@
 """The few numbers that a reader wants first."""
 
+import math
+
 import pandas as pd
 import xarray as xr
 
+from ecdc_model.series import Series
 from forecasting.forecast_series import levels
 
 SUMMARY_DAYS = 30
+
+
+def decimal_places(series: Series) -> int:
+    """As many as show the least value that matters; for a share, in percent."""
+    return max(-math.floor(math.log10(series.resolution)) - 2 * series.is_share, 0)
+
+
+def number_format(series: Series) -> str:
+    return f",.{decimal_places(series)}{'%' if series.is_share else 'f'}"
 
 
 def summarise(forecast: xr.Dataset, days: int = SUMMARY_DAYS) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import pandas as pd
 import calibration
 from calibration.fitting import available_cores
 from calibration.options import InputOptions, with_keywords
+from calibration.settings.diseases import disease_of
 from countries import Surveillance
 from countries.files.writing import write_csv
 from ecdc_model.errors import InputError
@@ -193,7 +194,15 @@ def _scores(by_model: pd.DataFrame, plan: Plan, anomalies: Any) -> pd.DataFrame:
         return pd.DataFrame(columns=["model"])
     reading = plan.reading
     truth, options = _up_to(plan.read, reading.until), reading.settings.data
-    return score(by_model, truth, anomalies=anomalies, population=reading.population, options=options, hub=plan.hub)
+    return score(
+        by_model,
+        truth,
+        anomalies=anomalies,
+        population=reading.population,
+        options=options,
+        hub=plan.hub,
+        disease=disease_of(reading.settings),
+    )
 
 
 def _up_to(read: Surveillance, until: DateLike | None) -> Surveillance:

@@ -127,7 +127,7 @@ def score(
         population=population,
         options=settings.data,
         hub=hub,
-        disease=disease_of(settings).name if "disease" in settings.model_fields_set else None,
+        disease=disease_of(settings) if "disease" in settings.model_fields_set else None,
     )
     if scores.empty:
         raise InputError(f"{', '.join(map(str, data))}: has no observation for any place, series and week forecast")

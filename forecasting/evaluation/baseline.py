@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from countries import known_at
-from ecdc_model.names import OCCUPANCIES, QUANTILES
+from ecdc_model.names import QUANTILES
+from ecdc_model.series import Kind
 from forecasting.hubs.observed import weekly_truth
 from forecasting.hubs.rounds import DAY, Round
 
@@ -17,7 +18,9 @@ MAX_ERROR = np.log(10)  # or one week without a report would put the top quantil
 MEMORY = 365  # days of past errors
 
 
-def carried_forward(targets: pd.DataFrame, table: pd.DataFrame, rounds: Mapping[pd.Timestamp, Round]) -> pd.DataFrame:
+def carried_forward(
+    targets: pd.DataFrame, table: pd.DataFrame, rounds: Mapping[pd.Timestamp, Round], kinds: Mapping[str, Kind]
+) -> pd.DataFrame:
     """Forecast each row of ``targets`` from what ``table`` knew on its ``forecast_date``, or in that round.
 
     The quantiles are those of the country's last year of changes in log(x + 1) over that lead, with both signs.
@@ -27,12 +30,12 @@ def carried_forward(targets: pd.DataFrame, table: pd.DataFrame, rounds: Mapping[
         round = rounds.get(origin)
         known = known_at(table[round.knows(table)], None) if round else known_at(table, origin - DAY)
         for series, of_series in of_origin.groupby("series"):
-            truth = weekly_truth(known, series).loc[: origin - DAY]
+            truth = weekly_truth(known, series, kinds[series]).loc[: origin - DAY]
             asked = _levels(round, str(series))
             levels = np.log1p(truth.where(truth >= 0))
             for target in of_series[of_series["country"].isin(levels.columns)].itertuples(index=False):
-                # A count is carried forward from the week of horizon 0, an occupancy from any day.
-                step = 1 if series in OCCUPANCIES else 7
+                # A count is carried forward from the week of horizon 0, a level from any day.
+                step = 7 if kinds[series].over_days == "sum" else 1
                 latest = target.target_end_date - max(target.horizon, 1) * 7 * DAY if step == 7 else origin
                 history = levels[target.country].loc[:latest]
                 if len(history):

@@ -1,7 +1,7 @@
 """Scoring hub forecasts against what was reported."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pandas as pd
 
 from countries import DataOptions, Surveillance, clean, known_at, populations, read_data
 from countries.surveillance.tidy import WARD
+from ecdc_model.disease import Disease
+from ecdc_model.diseases.covid19 import COVID_19
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import OCCUPANCIES
+from ecdc_model.series import KINDS, Kind, Series
 from forecasting.evaluation import baseline as last_value
 from forecasting.evaluation.metrics import score_parts
 from forecasting.hubs.files import FORECAST, HubSource, read_anomalies, read_hub, target_of
@@ -33,7 +36,7 @@ def score(
     population: Any = None,
     options: DataOptions | None = None,
     hub: HubLike | None = None,
-    disease: str | None = None,
+    disease: Disease | str | None = None,
 ) -> pd.DataFrame:
     """Score hub files or tables against the latest version of ``data``: a row for each model and target.
 
@@ -44,14 +47,17 @@ def score(
 
     A hubverse ``hub`` gives the meaning of targets and locations, populations, and what each round's baseline knows;
     weeks that a round already had are then left out too. ``disease`` is by default the one that the targets name.
+    To score a series of your own, pass the ``Disease`` that declares it.
 
     Example:
         >>> summarise_scores(score("forecasts.csv", "truth.csv"), by=["series", "horizon"])  # doctest: +SKIP
     """
     found = None if hub is None else load_hub(hub)
     rounds = {round.date: round for round in found.rounds} if found else {}
-    own = data.table["series"].unique() if isinstance(data, Surveillance) else ()
-    quantiles = read_hub(forecasts, hub=found, disease=disease, series=own, options=options)
+    declared = (disease if isinstance(disease, Disease) else COVID_19).series_by_name  # the built-in ones share theirs
+    known = [*declared, *(data.table["series"].unique() if isinstance(data, Surveillance) else ())]
+    disease_name = disease.name if isinstance(disease, Disease) else disease
+    quantiles = read_hub(forecasts, hub=found, disease=disease_name, series=known, options=options)
     disease = disease or quantiles.attrs.pop("disease")
     if found:
         population = with_hub_population(found, population, options or DataOptions())
@@ -63,9 +69,12 @@ def score(
     table = _with_icu(data.table, options or DataOptions())
     tasks = {task.series: task for round in rounds.values() for task in round.served}
     daily = [series for series, task in tasks.items() if task.days == 1]
-    targets = _observed(quantiles[FORECAST].drop_duplicates(), table, flagged, daily)
+    kinds = _kinds(quantiles["series"].unique(), declared)
+    targets = _observed(quantiles[FORECAST].drop_duplicates(), table, kinds, flagged, daily)
     if baseline not in set(quantiles["model"]):
-        built_in = last_value.carried_forward(targets.loc[~targets["series"].isin(daily), FORECAST], table, rounds)
+        built_in = last_value.carried_forward(
+            targets.loc[~targets["series"].isin(daily), FORECAST], table, rounds, kinds
+        )
         quantiles = pd.concat([quantiles, built_in], ignore_index=True) if len(built_in) else quantiles
     scores = _scored(quantiles.merge(targets, on=FORECAST))
     people = populations(source=population, options=options).sum(axis=1)
@@ -104,6 +113,14 @@ def summarise_scores(scores: pd.DataFrame, by: Sequence[str] = ("series",)) -> p
     return summary.join(rows[means].groupby(keys).mean()).reset_index()
 
 
+def _kinds(names: Iterable[str], declared: Mapping[str, Series]) -> dict[str, Kind]:
+    kinds = {name: series.measured for name, series in declared.items()}
+    for name in sorted(set(names) - set(kinds)):
+        warnings.warn(f"{name} is scored as a weekly sum, since the disease does not declare it", stacklevel=3)
+        kinds[name] = KINDS["count"]
+    return kinds
+
+
 def _not_yet_known(quantiles: pd.DataFrame, hub: Hub) -> pd.DataFrame:
     last_days = {date: hub.round(date).last_day for date in quantiles["forecast_date"].unique()}
     return quantiles[quantiles["target_end_date"] > quantiles["forecast_date"].map(last_days)]
@@ -127,12 +144,16 @@ def _with_icu(table: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
 
 
 def _observed(
-    targets: pd.DataFrame, table: pd.DataFrame, flagged: pd.DataFrame | None, daily: list[str]
+    targets: pd.DataFrame,
+    table: pd.DataFrame,
+    kinds: Mapping[str, Kind],
+    flagged: pd.DataFrame | None,
+    daily: list[str],
 ) -> pd.DataFrame:
     latest = known_at(table, None)
     targets = targets.assign(observed=np.nan)
     for series, rows in targets.groupby("series"):
-        truth = weekly_truth(latest, str(series), 1 if series in daily else 7).stack()
+        truth = weekly_truth(latest, str(series), kinds[str(series)], 1 if series in daily else 7).stack()
         if len(truth):
             wanted = pd.MultiIndex.from_frame(rows[["target_end_date", "country"]])
             targets.loc[rows.index, "observed"] = truth.reindex(wanted).to_numpy()
@@ -153,12 +174,12 @@ def _scored(quantiles: pd.DataFrame) -> pd.DataFrame:
     observed, levels = wide.index.get_level_values("observed").to_numpy(float), wide.columns.to_numpy(float)
     names = [f"{part}{scale}" for scale in SCALES[:2] for part in PARTS]
     result = pd.DataFrame(np.nan, index=wide.index, columns=["median", *names, *INTERVALS])
-    given = wide.notna().to_numpy()
-    patterns = np.unique(given, axis=0) if len(given) else given
+    present = wide.notna().to_numpy()
+    patterns = np.unique(present, axis=0) if len(present) else present
     if len(patterns) > 1:
         warnings.warn("the forecasts differ in their quantile levels; each is scored on its own", stacklevel=3)
     for pattern in patterns:
-        rows = (given == pattern).all(axis=1)
+        rows = (present == pattern).all(axis=1)
         values, outcome = wide.to_numpy(float)[rows][:, pattern], observed[rows]
         on_log_scale = score_parts(np.log1p(values.clip(0)), np.log1p(outcome), levels[pattern])
         natural = score_parts(values, outcome, levels[pattern])

@@ -7,10 +7,9 @@ import pandas as pd
 
 from countries.surveillance.bands import without_overlapping_ages
 from countries.surveillance.tidy import Notes
-from ecdc_model.names import OCCUPANCIES, SHARES
+from ecdc_model.series import Kind
 
 BY_DATE_OF_REPORT = ("cases", "deaths")
-LEVELS = (*OCCUPANCIES, *SHARES)  # the built-in series that do not add up over days
 MAX_HOLE = 14  # days of a level that are bridged
 
 
@@ -23,13 +22,12 @@ def all_ages(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def daily_values(
-    table: pd.DataFrame, series: str, countries: Sequence[str], last: pd.Timestamp, n: int, is_level: bool | None = None
+    table: pd.DataFrame, series: str, countries: Sequence[str], last: pd.Timestamp, n: int, is_level: bool
 ) -> np.ndarray:
     """Country by day, for the ``n`` days to ``last`` of a cleaned table; NaN where nothing is known.
 
     A count over several days is spread evenly over them, and short holes in a level are bridged.
     """
-    is_level = series in LEVELS if is_level is None else is_level
     rows = all_ages(table[(table["series"] == series) & table["country"].isin(countries) & (table["date"] <= last)])
     days = np.ones(len(rows), int) if is_level else rows["days"].to_numpy(int)
     row = np.repeat(np.arange(len(rows)), days)
@@ -50,7 +48,7 @@ def _bridged(values: np.ndarray, longest: int) -> np.ndarray:
     return values
 
 
-def weekly_truth(table: pd.DataFrame, series: str, days: int = 7) -> pd.DataFrame:
+def weekly_truth(table: pd.DataFrame, series: str, kind: Kind, days: int = 7) -> pd.DataFrame:
     """Day by country: the count reported in the ``days`` to that day, or the day's level, else NaN.
 
     ``table`` has one version of each value and is not cleaned: the hubs score against the sum of what was reported.
@@ -58,7 +56,7 @@ def weekly_truth(table: pd.DataFrame, series: str, days: int = 7) -> pd.DataFram
     table = table[table["series"] == series]
     rows = all_ages(table)
     by_age = without_overlapping_ages(table[~table["country"].isin(rows["country"])], Notes())
-    if len(by_age):
+    if len(by_age) and kind.over_ages == "sum":
         rows = pd.concat([rows, by_age.groupby(["country", "date", "days"], as_index=False)["value"].sum()])
     if rows.empty:
         return pd.DataFrame(index=pd.DatetimeIndex([]), dtype=float)
@@ -68,7 +66,7 @@ def weekly_truth(table: pd.DataFrame, series: str, days: int = 7) -> pd.DataFram
         values = part.groupby(["date", "country"], observed=True)[column].last().unstack()
         return values.reindex(index=dates, columns=sorted(set(rows["country"]))).astype(float)
 
-    if series in LEVELS:
+    if kind.over_days != "sum":
         return wide(rows, "value")
     if days == 1:
         return wide(rows, "value").where(wide(rows, "days") == 1)

@@ -30,10 +30,10 @@ def one_panel(ax: Axes | None, height: float = 3.6) -> Axes:
 def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.9, 2.7)) -> np.ndarray:
     """``count`` axes in a flat array: the caller's, or those of a new figure."""
     if axes is not None:
-        given = np.asarray(axes, object).ravel()
-        if len(given) < count:
-            raise InputError(f"axes: this plot needs {count}, but {len(given)} were given")
-        return given[:count]
+        supplied = np.asarray(axes, object).ravel()
+        if len(supplied) < count:
+            raise InputError(f"axes: this plot needs {count}, but {len(supplied)} were given")
+        return supplied[:count]
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = new_figure(max(size[0] * columns, 7.5), size[1] * rows + 0.7)
@@ -59,8 +59,8 @@ def legend(owner: Axes | Figure | SubFigure, entries: dict[str, Any], **options:
         text.set_parse_math(False)
 
 
-def shared_legend(axes: np.ndarray, own_figure: bool, entries: dict[str, Any]) -> None:
-    legend(axes[0].figure if own_figure else axes[0], entries)
+def shared_legend(axes: np.ndarray, whole_figure: bool, entries: dict[str, Any]) -> None:
+    legend(axes[0].figure if whole_figure else axes[0], entries)
 
 
 def date_axis(ax: Axes, first: pd.Timestamp, last: pd.Timestamp, most: int = 7) -> None:

@@ -32,28 +32,28 @@ def select(fit: Fit, forecast: xr.Dataset, country: str | None, scenario: str | 
     return code, views.in_percent(forecast.sel(country=code).isel(scenario=index)), views.scenario_colour(index)
 
 
-def forecast_label(own: xr.Dataset) -> str:
-    return f"{views.scenario_label(str(own['scenario'].item()))}, {own.attrs['forecaster']} forecast"
+def forecast_label(local: xr.Dataset) -> str:
+    return f"{views.scenario_label(str(local['scenario'].item()))}, {local.attrs['forecaster']} forecast"
 
 
 def series_title(series: Series) -> str:
-    return f"{series.label} {views.unit(series)}"
+    return f"{series.label} {series.measured.unit}"
 
 
 def draw_series(
-    ax: Axes, own: xr.Dataset, rows: pd.DataFrame, series: str, colour: str, log: bool, beds: float, ticks: int = 5
+    ax: Axes, local: xr.Dataset, rows: pd.DataFrame, series: str, colour: str, log: bool, beds: float, ticks: int = 5
 ) -> dict[str, Any]:
     """Data, fit, forecast and capacity; returns the legend's entries."""
-    fitted, ahead = (views.bands(own[name].sel(series=series)) for name in ("fitted", "reported"))
+    fitted, ahead = (views.bands(local[name].sel(series=series)) for name in ("fitted", "reported"))
     entries = {"Data": canvas.data_marks(ax, rows)} if len(rows) else {}
     entries |= {
         "Fitted mean, 50% and 95%": canvas.fan(ax, fitted, FIT_COLOUR),
-        f"{forecast_label(own)}, 50% and 95%": canvas.fan(ax, ahead, colour),
+        f"{forecast_label(local)}, 50% and 95%": canvas.fan(ax, ahead, colour),
     }
-    ax.axvline(pd.Timestamp(own.attrs["until"]) + DAY / 2, **canvas.GUIDE)  # type: ignore[arg-type]
+    ax.axvline(pd.Timestamp(local.attrs["until"]) + DAY / 2, **canvas.GUIDE)  # type: ignore[arg-type]
     top = canvas.ceiling([fitted, ahead], rows["daily"], log)
-    entries |= finish_counts(ax, top, log, beds, ticks, series_of(own)[series].is_count)
-    if own["borrowed"].sel(series=series):
+    entries |= finish_counts(ax, top, log, beds, ticks, series_of(local)[series].is_count)
+    if local["borrowed"].sel(series=series):
         ax.set_facecolor("#fdf6e7")
         note = BORROWED if rows.empty else "data not fitted: borrowed"
         ax.text(0.02, 0.97, note, transform=ax.transAxes, va="top", fontsize=7.5, color="#7a5200")
@@ -92,10 +92,10 @@ def plot_series(
     Example:
         >>> ax = plot_series(load_fit("may2020"), load_forecast("may2020"), "IT", "icu_occupancy", log=True)
     """
-    code, own, colour = select(fit, forecast, country, scenario)
+    code, local, colour = select(fit, forecast, country, scenario)
     rows, ax = views.observed(fit, code)[views.choose_series(fit, series).name], canvas.one_panel(ax)
-    canvas.legend(ax, draw_series(ax, own, rows, series, colour, log, _beds(fit, capacity, code, series)))
-    canvas.date_axis(ax, views.first_day(fit, code), own.indexes["date"][-1])
+    canvas.legend(ax, draw_series(ax, local, rows, series, colour, log, _beds(fit, capacity, code, series)))
+    canvas.date_axis(ax, views.first_day(fit, code), local.indexes["date"][-1])
     canvas.dress(ax, f"{country_name(code)}: {series_title(views.choose_series(fit, series))}", fit.inputs.simulated)
     return ax
 
@@ -112,8 +112,8 @@ def _draw_measures(ax: Axes, spans: pd.DataFrame) -> dict[str, Any]:
 
 def plot_measures(fit: Fit, forecast: xr.Dataset, country: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The measures that act in the model, as bars, carried on as the status quo carries them. Partial ones are pale."""
-    code, own, _ = select(fit, forecast, country, None)
-    ax, last = canvas.one_panel(ax, 2.2), own.indexes["date"][-1]
+    code, local, _ = select(fit, forecast, country, None)
+    ax, last = canvas.one_panel(ax, 2.2), local.indexes["date"][-1]
     spans = views.measure_spans(fit, code, last)
     ax.xaxis_date()
     _draw_measures(ax, spans)
@@ -126,11 +126,11 @@ def plot_measures(fit: Fit, forecast: xr.Dataset, country: str | None = None, *,
     return ax
 
 
-def _draw_trend(ax: Axes, own: xr.Dataset, name: str, colour: str, guide: float = 1) -> dict[str, Any]:
-    curve, until = views.bands(own[name]), pd.Timestamp(own.attrs["until"])
+def _draw_trend(ax: Axes, local: xr.Dataset, name: str, colour: str, guide: float = 1) -> dict[str, Any]:
+    curve, until = views.bands(local[name]), pd.Timestamp(local.attrs["until"])
     entries = {
         "Fitted, 50% and 95%": canvas.fan(ax, curve[:until], FIT_COLOUR),
-        views.scenario_label(str(own["scenario"].item())): canvas.fan(ax, curve[until:], colour),
+        views.scenario_label(str(local["scenario"].item())): canvas.fan(ax, curve[until:], colour),
     }
     ax.axhline(guide, **canvas.GUIDE)
     ax.axvline(until + DAY / 2, **canvas.GUIDE)  # type: ignore[arg-type]
@@ -142,10 +142,10 @@ def _draw_trend(ax: Axes, own: xr.Dataset, name: str, colour: str, guide: float 
 def _plot_trend(
     fit: Fit, forecast: xr.Dataset, country: str | None, scenario: str | None, ax: Axes | None, name: str, title: str
 ) -> Axes:
-    code, own, colour = select(fit, forecast, country, scenario)
+    code, local, colour = select(fit, forecast, country, scenario)
     ax = canvas.one_panel(ax)
-    canvas.legend(ax, _draw_trend(ax, own, name, colour))
-    canvas.date_axis(ax, views.first_day(fit, code), own.indexes["date"][-1])
+    canvas.legend(ax, _draw_trend(ax, local, name, colour))
+    canvas.date_axis(ax, views.first_day(fit, code), local.indexes["date"][-1])
     canvas.dress(ax, f"{country_name(code)}: {title}", fit.inputs.simulated)
     return ax
 
@@ -168,32 +168,32 @@ def plot_infections(
     fit: Fit, forecast: xr.Dataset, country: str | None = None, *, scenario: str | None = None, axes: Any = None
 ) -> np.ndarray:
     """Four panels: infections, the share ever infected, and the shares of infections that are reported and fatal."""
-    code, own, colour = select(fit, forecast, country, scenario)
-    if missing := [name for name in views.INSIDE if name not in own]:
+    code, local, colour = select(fit, forecast, country, scenario)
+    if missing := [name for name in views.INSIDE if name not in local]:
         raise InputError(f"this forecast was saved without {missing[0]}; forecast again from its fit")
     drawn = canvas.panels(axes, len(views.INSIDE), 2, (4.6, 2.7))
     for ax, (name, (label, factor)) in zip(drawn, views.INSIDE.items(), strict=True):
-        entries = _draw_trend(ax, own.assign({name: own[name] * factor}), name, colour, guide=0)
+        entries = _draw_trend(ax, local.assign({name: local[name] * factor}), name, colour, guide=0)
         ax.yaxis.set_major_formatter(FuncFormatter(canvas.short_number))
-        canvas.date_axis(ax, views.first_day(fit, code), own.indexes["date"][-1])
+        canvas.date_axis(ax, views.first_day(fit, code), local.indexes["date"][-1])
         canvas.dress(ax, f"{country_name(code)}: {label[0].lower()}{label[1:]}", fit.inputs.simulated)
     canvas.shared_legend(drawn, axes is None, entries)
     return drawn
 
 
-def _draw_burden(ax: Axes, own: xr.Dataset, kind: Series, colour: str) -> str:
-    series = kind.name
-    low, median, high = own["burden"].sel(series=series, band=[0.025, 0.5, 0.975]).transpose("band", ...).to_numpy()
+def _draw_burden(ax: Axes, local: xr.Dataset, declared: Series, colour: str) -> str:
+    series = declared.name
+    low, median, high = local["burden"].sel(series=series, band=[0.025, 0.5, 0.975]).transpose("band", ...).to_numpy()
     ax.barh(AGE_GROUPS, median, xerr=[median - low, high - median], color=colour, alpha=0.6, error_kw={"lw": 0.9})
     ax.xaxis.set_major_formatter(FuncFormatter(canvas.short_number))
     right = 1.05 * max(min(high.max(), 3 * median.max()), 1e-3)  # a long upper tail would flatten the bars
     for place in np.flatnonzero(high > right):
         ax.plot(right, place, "k>", markersize=4, clip_on=False)
     ax.set_xlim(0, right)
-    span = f"{'peak' if kind.is_level else 'total'} in {own.sizes['date']} days"
-    borrowed = f"\n{BORROWED}" * bool(own["borrowed"].sel(series=series))
+    span = f"{'peak' if declared.is_level else 'total'} in {local.sizes['date']} days"
+    borrowed = f"\n{BORROWED}" * bool(local["borrowed"].sel(series=series))
     ax.set_xlabel(f"Mechanistic model's {span}, median and 95%{borrowed}", fontsize=8.5)
-    return f"{kind.label} by age"
+    return f"{declared.label} by age"
 
 
 def plot_burden(
@@ -206,9 +206,9 @@ def plot_burden(
     ax: Axes | None = None,
 ) -> Axes:
     """By age group: a count's total over the horizon, or an occupancy's peak."""
-    code, own, colour = select(fit, forecast, country, scenario)
+    code, local, colour = select(fit, forecast, country, scenario)
     series, ax = views.choose_series(fit, series).name, canvas.one_panel(ax)
-    title = _draw_burden(ax, own, views.choose_series(fit, series), colour) + (
+    title = _draw_burden(ax, local, views.choose_series(fit, series), colour) + (
         f", {views.scenario_label(scenario)}" if scenario else ""
     )
     canvas.dress(ax, f"{country_name(code)}: {title}", fit.inputs.simulated)
@@ -226,15 +226,15 @@ def plot_country(
     axes: Any = None,
 ) -> np.ndarray:
     """One country on a page: the series under their measures, R(t), contacts, and the burden by age."""
-    code, own, colour = select(fit, forecast, country, scenario)
-    data, beds, dates = views.observed(fit, code), views.beds(fit.inputs, capacity).loc[code], own.indexes["date"]
+    code, local, colour = select(fit, forecast, country, scenario)
+    data, beds, dates = views.observed(fit, code), views.beds(fit.inputs, capacity).loc[code], local.indexes["date"]
     drawn, spans = canvas.panels(axes, len(data) + 3, 3, (4.2, 2.9)), views.measure_spans(fit, code, dates[-1])
     entries: dict[str, Any] = {}
     order = views.page_order(fit.disease.series)
     for ax, series in zip(drawn, (item.name for item in order), strict=False):
-        entries |= draw_series(ax, own, data[series], series, colour, log, beds.get(series, np.nan))
+        entries |= draw_series(ax, local, data[series], series, colour, log, beds.get(series, np.nan))
     for ax, name in zip(drawn[-3:], ("reproduction_number", "contacts"), strict=False):
-        _draw_trend(ax, own, name, colour)
+        _draw_trend(ax, local, name, colour)
     titles = [*map(series_title, order), views.REPRODUCTION, views.contacts_label(fit)]
     for ax, title in zip(drawn, titles, strict=False):
         titled = ax
@@ -246,7 +246,7 @@ def plot_country(
             ax.tick_params(labelsize=8.5)
         canvas.date_axis(ax, views.first_day(fit, code), dates[-1], 6)
         canvas.dress(titled, title if axes is None else f"{code}: {title}", fit.inputs.simulated)
-    canvas.dress(drawn[-1], _draw_burden(drawn[-1], own, gravest(fit.disease.series), colour), fit.inputs.simulated)
+    canvas.dress(drawn[-1], _draw_burden(drawn[-1], local, gravest(fit.disease.series), colour), fit.inputs.simulated)
     canvas.shared_legend(drawn, axes is None, entries)
     if axes is None:
         drawn[0].figure.suptitle(f"{country_name(code)}: data to {fit.inputs.until:%Y-%m-%d}", parse_math=False)
@@ -264,27 +264,30 @@ def plot_scenarios(
     ax: Axes | None = None,
 ) -> Axes:
     """Every scenario's median and 50% band, after the last weeks of data."""
-    code, own, _ = select(fit, forecast, country, None)
-    dates, series = own.indexes["date"], views.choose_series(fit, series).name
+    code, local, _ = select(fit, forecast, country, None)
+    dates, series = local.indexes["date"], views.choose_series(fit, series).name
     first = max(views.first_day(fit, code), fit.inputs.until - max(len(dates), 42) * DAY)
     # Scenarios fan out over the whole panel, and leave no room for a legend.
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}
     rows, ax = views.observed(fit, code)[series].query("date >= @first"), canvas.one_panel(ax)
-    fitted = views.bands(own["fitted"].sel(series=series))[first:]
+    fitted = views.bands(local["fitted"].sel(series=series))[first:]
     entries = {"Data": canvas.data_marks(ax, rows)} if len(rows) else {}
     entries["Fitted mean"] = ax.plot(fitted[0.5], color=FIT_COLOUR, linewidth=1.2)[0]
     top = max([0, *rows["daily"], *fitted[0.5]])
+    declared = views.choose_series(fit, series)
     for index, name in enumerate(views.scenario_names(forecast)):
-        curve = views.bands(forecast["reported"].sel(scenario=name, country=code, series=series))
+        curve = views.scale(declared) * views.bands(
+            forecast["reported"].sel(scenario=name, country=code, series=series)
+        )
         colour, top = views.scenario_colour(index), max(top, curve[0.75].max())
         band = ax.fill_between(dates, curve[0.25], curve[0.75], color=colour, alpha=0.18, linewidth=0)
         (line,) = ax.plot(curve[0.5], color=colour, linewidth=1.4, zorder=2 if index else 2.5)  # status quo on top
         entries[views.scenario_label(name)] = band, line
     ax.axvline(fit.inputs.until + DAY / 2, **canvas.GUIDE)  # type: ignore[arg-type]
-    entries |= finish_counts(ax, top, log, _beds(fit, capacity, code, series))
-    borrowed = f"; {BORROWED}" * bool(own["borrowed"].sel(series=series))
+    entries |= finish_counts(ax, top, log, _beds(fit, capacity, code, series), whole=declared.is_count)
+    borrowed = f"; {BORROWED}" * bool(local["borrowed"].sel(series=series))
     canvas.legend(ax, entries, **beside)
-    ax.set_xlabel(f"Median and 50% interval of the {own.attrs['forecaster']} forecast{borrowed}", fontsize=8.5)
+    ax.set_xlabel(f"Median and 50% interval of the {local.attrs['forecaster']} forecast{borrowed}", fontsize=8.5)
     canvas.date_axis(ax, first, dates[-1])
-    canvas.dress(ax, f"{country_name(code)}: {series_title(views.choose_series(fit, series))}", fit.inputs.simulated)
+    canvas.dress(ax, f"{country_name(code)}: {series_title(declared)}", fit.inputs.simulated)
     return ax

@@ -50,7 +50,7 @@ def _draw(
     series: Sequence[str],
     log: bool,
     capacity: CapacityLike,
-    own: bool,
+    whole_figure: bool,
 ) -> None:
     codes, beds = [str(code) for code in forecast["country"].to_numpy()], views.beds(fit.inputs, capacity)
     first, last = min(views.first_day(fit, code) for code in codes), forecast.indexes["date"][-1]
@@ -67,13 +67,15 @@ def _draw(
             entries |= draw_series(ax, part, data[shown], shown, colour, log, beds.loc[code].get(shown, np.nan), 4)
             ax.xaxis.set(major_locator=FixedLocator(list(ticks)), major_formatter=FixedFormatter(labels))
             ax.set_xlim(limits)
-            title = name if own and len(series) == 1 else f"{name}: {views.labels(fit)[shown]}"
-            canvas.dress(ax, title, fit.inputs.simulated and not own, 8.5)
-    if not own:
+            title = name if whole_figure and len(series) == 1 else f"{name}: {views.labels(fit)[shown]}"
+            canvas.dress(ax, title, fit.inputs.simulated and not whole_figure, 8.5)
+    if not whole_figure:
         canvas.legend(axes[0], entries)
         return
     figure = axes[0].figure
-    what = series_title(views.choose_series(fit, series[0])) if len(series) == 1 else "Counts per day and beds occupied"
+    declared = [views.choose_series(fit, name) for name in series]
+    several = "Counts per day and beds occupied" if all(item.is_count for item in declared) else "Daily values"
+    what = series_title(declared[0]) if len(series) == 1 else several
     heading = f"{'SIMULATED DATA. ' * fit.inputs.simulated}{what}: data to {fit.inputs.until:%Y-%m-%d}"
     inch, left = 1 / figure.get_figheight(), 0.47 / figure.get_figwidth()
     figure.text(left, 1 - 0.32 * inch, f"{heading}, forecast to {last:%Y-%m-%d}", size=11.5, weight="bold")

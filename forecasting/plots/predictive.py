@@ -20,10 +20,10 @@ def _source(prior: bool) -> str:
     return "Prior" if prior else "Posterior"
 
 
-def _own_rows(table: pd.DataFrame, code: str) -> pd.DataFrame:
-    if not (own := table["country"] == code).any():
+def _country_rows(table: pd.DataFrame, code: str) -> pd.DataFrame:
+    if not (chosen := table["country"] == code).any():
         raise InputError(f"{code}: none of its data was fitted")
-    return table[own]
+    return table[chosen]
 
 
 def plot_predictive(
@@ -31,21 +31,22 @@ def plot_predictive(
 ) -> np.ndarray:
     """A predictive check, with a panel for each series and age band that the country's likelihood saw."""
     code = views.choose_country(country, fit.inputs.countries)
-    streams = _own_rows(residuals(fit, prior=prior), code).groupby(["series", "age_group"])
+    streams = _country_rows(residuals(fit, prior=prior), code).groupby(["series", "age_group"])
     drawn = canvas.panels(axes, len(streams), 2 if len(streams) == 4 else 3)
     for ax, ((series, ages), rows) in zip(drawn, streams, strict=True):
-        daily, dates = rows[_VALUES].div(rows["days"], axis=0), rows["date"].to_numpy()
+        declared, dates = fit.disease.series_by_name[series], rows["date"].to_numpy()
+        daily = views.scale(declared) * rows[_VALUES].div(1 if declared.is_level else rows["days"], axis=0)
         inside = rows["observed"].between(rows["lower"], rows["upper"]).to_numpy()
         wide = ax.vlines(dates, daily["lower"], daily["upper"], color=_BLUE, alpha=0.3, linewidth=5)
         ax.vlines(dates, daily["lower_50"], daily["upper_50"], color=_BLUE, alpha=0.6, linewidth=5)
         entries = {f"{_source(prior)} predictive, 50% and 95%": wide}
         for label, chosen, colour in (("Data", inside, "0.1"), ("Data outside the 95% interval", ~inside, _ORANGE)):
             entries[label] = ax.plot(dates[chosen], daily["observed"][chosen], "o", color=colour, markersize=3.5)[0]
-        canvas.count_axis(ax, daily.to_numpy().max(), log)
+        canvas.count_axis(ax, daily.to_numpy().max(), log, whole=declared.is_count)
         ax.set_ylim(bottom=-0.3 if log else -0.03 * ax.get_ylim()[1])  # room for a whole dot at 0
         canvas.date_axis(ax, views.first_day(fit, code), fit.inputs.until + pd.Timedelta(days=2), 6)
-        what = "occupied, one day a week" if fit.disease.series_by_name[series].is_level else "per day, weekly mean"
-        ax.set_ylabel(what, fontsize=8.5)
+        when = "one day a week" if declared.measured.over_days == "last" else "weekly mean"
+        ax.set_ylabel(f"{declared.measured.unit}, {when}", fontsize=8.5)
         title = f"{views.labels(fit)[series]}{f' {ages}' if ages else ''}: {inside.sum()} of {len(rows)} inside"
         canvas.dress(ax, title if axes is None else f"{code}, {title}", fit.inputs.simulated, 9.5)
     canvas.shared_legend(drawn, axes is None, entries)
@@ -81,7 +82,7 @@ def plot_residuals(fit: Fit, country: str | None = None, *, axes: Any = None) ->
     table, place = residuals(fit), "All countries"
     if country is not None or len(fit.inputs.countries) == 1:
         code = views.choose_country(country, fit.inputs.countries)
-        table, place = _own_rows(table, code), country_name(code)
+        table, place = _country_rows(table, code), country_name(code)
     names = [name for name in fit.disease.series_by_name if name in set(table["series"])]
     drawn, reach = canvas.panels(axes, len(names), 2 if len(names) == 4 else 3), max(3, table["residual"].abs().max())
     for ax, series in zip(drawn, names, strict=True):

@@ -58,16 +58,18 @@ def choose_series(fit: Fit, name: str) -> Series:
     return fit.disease.series_by_name[choose("series", name, list(fit.disease.series_by_name))]
 
 
-def unit(series: Series) -> str:
-    return "in percent" if series.is_share else "occupied" if series.is_level else "per day"
+def scale(series: Series) -> int:
+    """The factor at which a series is drawn: a share is in percent."""
+    return 100 if series.is_share else 1
 
 
 def in_percent(forecast: xr.Dataset) -> xr.Dataset:
     """With each share as a percentage, as it is drawn."""
-    shares = [name for name, series in series_of(forecast).items() if series.is_share]
-    scale = xr.where(forecast["series"].isin(shares), 100, 1)
-    drawn = [name for name in ("fitted", "reported", "burden", "nowcast") if shares and name in forecast]
-    return forecast.assign({name: forecast[name] * scale for name in drawn})
+    scales = xr.DataArray([scale(series) for series in series_of(forecast).values()], dims="series")
+    if (scales == 1).all():
+        return forecast
+    drawn = [name for name in ("fitted", "reported", "burden", "nowcast") if name in forecast]
+    return forecast.assign({name: forecast[name] * scales for name in drawn})
 
 
 def scenario_names(forecast: xr.Dataset) -> list[str]:
@@ -115,8 +117,10 @@ def check_pair(fit: Fit, forecast: xr.Dataset, place: str = "forecast") -> None:
 
 def beds(inputs: Inputs, capacity: CapacityLike) -> pd.DataFrame:
     """The capacities in the config, with ``capacity`` laid over them."""
-    countries = inputs.countries
-    return read_capacity(capacity, countries).fillna(read_capacity(inputs.config.capacity, countries))
+    countries, declared = inputs.countries, inputs.disease.series
+    return read_capacity(capacity, countries, declared).fillna(
+        read_capacity(inputs.config.capacity, countries, declared)
+    )
 
 
 def first_day(fit: Fit, country: str) -> pd.Timestamp:
@@ -127,11 +131,14 @@ def first_day(fit: Fit, country: str) -> pd.Timestamp:
 def observed(fit: Fit, country: str) -> dict[str, pd.DataFrame]:
     """By series, in the fitted period: ``value`` over the ``days`` that end on ``date``, and that ``daily``."""
     table = fit.inputs.table
-    own = table[(table["country"] == country) & (table["age_group"] == "") & (table["date"] >= first_day(fit, country))]
-    days = own["days"].where(~own["series"].isin([series.name for series in fit.disease.series if series.is_level]), 1)
-    values = own["value"] * np.where(own["series"].isin([s.name for s in fit.disease.series if s.is_share]), 100, 1)
-    rows = own[["date"]].assign(value=values, days=days, daily=values / days)
-    names = own["series"].to_numpy()
+    table = table[(table["country"] == country) & (table["age_group"] == "")]
+    table = table[table["date"] >= first_day(fit, country)]
+    days = table["days"].mask(
+        table["series"].isin([series.name for series in fit.disease.series if series.is_level]), 1
+    )
+    values = table["value"] * table["series"].map({series.name: scale(series) for series in fit.disease.series})
+    rows = table[["date"]].assign(value=values, days=days, daily=values / days)
+    names = table["series"].to_numpy()
     return {series: rows[names == series] for series in fit.disease.series_by_name}
 
 

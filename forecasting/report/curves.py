@@ -12,6 +12,7 @@ from ecdc_model.names import AGE_GROUPS
 from forecasting.forecast_series import series_of
 from forecasting.plots import views
 from forecasting.projection.outcomes import quantiles
+from forecasting.summary import decimal_places
 
 NOWCAST_COLOUR = "#a23b9c"
 
@@ -43,28 +44,37 @@ def _fans(values: xr.DataArray, decimals: int) -> Any:
     return nest(array.astype(float))
 
 
-def _nowcasts(own: xr.Dataset, series: str) -> list[Any]:
+def _nowcasts(local: xr.Dataset, series: str, decimals: int) -> list[Any]:
     """The day and the five bands of each value that late reports may still change."""
-    if "nowcast" not in own:
+    if "nowcast" not in local:
         return []
-    bands = own.variables["nowcast"].values[own.indexes["series"].get_loc(series)]
+    bands = local.variables["nowcast"].values[local.indexes["series"].get_loc(series)]
     known = ~np.isnan(bands).any(axis=1)
-    return list(zip(_days(own.variables["nowcast_date"].values[known]), _compact(bands[known], 3), strict=True))
+    return list(
+        zip(_days(local.variables["nowcast_date"].values[known]), _compact(bands[known], decimals), strict=True)
+    )
 
 
 def _country(fit: Fit, forecast: xr.Dataset, code: str, beds: pd.Series) -> dict[str, Any]:
-    own = forecast.sel(country=code)
+    local = forecast.sel(country=code)
     data, declared = views.observed(fit, code), series_of(forecast)
     spans = views.measure_spans(fit, code, forecast.indexes["date"][-1])
-    burden, borrowed = own["burden"].to_numpy().astype(float), own["borrowed"].to_numpy()
+    burden, borrowed = local["burden"].to_numpy().astype(float), local["borrowed"].to_numpy()
     series = {}
     for index, name in enumerate(forecast.indexes["series"]):
-        rows, decimals = data[name], 1 if declared[name].is_count else 3
+        rows, decimals = data[name], 1 if declared[name].is_count else max(3, 1 + decimal_places(declared[name]))
         series[name] = {
-            "data": list(zip(_days(rows["date"]), rows["days"].tolist(), rows["value"].round(3).tolist(), strict=True)),
-            "fitted": _fans(own["fitted"][index], decimals),
-            "forecasts": _fans(own["reported"][index], decimals),
-            "nowcasts": _nowcasts(own, name),
+            "data": list(
+                zip(
+                    _days(rows["date"]),
+                    rows["days"].tolist(),
+                    rows["value"].round(max(decimals, 3)).tolist(),
+                    strict=True,
+                )
+            ),
+            "fitted": _fans(local["fitted"][index], decimals),
+            "forecasts": _fans(local["reported"][index], decimals),
+            "nowcasts": _nowcasts(local, name, max(decimals, 3)),
             "burden": [_compact(by_age.T, 1) for by_age in burden[index]],
             "borrowed": bool(borrowed[index]),
             "capacity": None if pd.isna(beds.get(name)) else float(beds[name]),
@@ -74,11 +84,11 @@ def _country(fit: Fit, forecast: xr.Dataset, code: str, beds: pd.Series) -> dict
         "name": country_name(code),
         "first": _days(views.first_day(fit, code)),
         "series": series,
-        "trends": {name: _fans(own[name], 3) for name in ("reproduction_number", "contacts")}
+        "trends": {name: _fans(local[name], 3) for name in ("reproduction_number", "contacts")}
         | {
-            name: _fans(own[name] * factor, 5 if name == "infection_fatality" else 3)
+            name: _fans(local[name] * factor, 5 if name == "infection_fatality" else 3)
             for name, (_, factor) in views.INSIDE.items()
-            if name in own
+            if name in local
         },
         "measures": [
             {"name": name, "start": _days(start), "end": _days(end), "partial": bool(partial)}
@@ -96,7 +106,7 @@ def chart_data(fit: Fit, forecast: xr.Dataset, codes: list[str], beds: pd.DataFr
         "ages": AGE_GROUPS,
         "colours": {"fit": views.FIT_COLOUR, "capacity": views.CAPACITY_COLOUR, "nowcast": NOWCAST_COLOUR},
         "series": [
-            {"name": series.name, "label": series.label, "unit": views.unit(series), "peak": series.is_level}
+            {"name": series.name, "label": series.label, "unit": series.measured.unit, "peak": series.is_level}
             | {"counted": series.is_count}
             for series in views.page_order(series_of(forecast).values())
         ],

@@ -11,7 +11,7 @@ from ecdc_model.series import Series
 from forecasting.forecast_series import headlines, series_of
 from forecasting.plots.views import scenario_label, scenario_names
 from forecasting.scenarios.comparison import compare_scenarios
-from forecasting.summary import SUMMARY_DAYS, summarise
+from forecasting.summary import SUMMARY_DAYS, number_format, summarise
 
 
 @dataclass(frozen=True)
@@ -43,18 +43,16 @@ def day(date: pd.Timestamp) -> str:
     return f"{date.day} {date:%b %Y}"
 
 
-def _interval(quantity: str, figures: Any, borrowed: bool, *more: str, share: bool = False) -> Cell:
+def _interval(quantity: str, figures: Any, borrowed: bool, form: str, *more: str) -> Cell:
     median, lower, upper = (float(figures[name]) for name in ("median", "lower", "upper"))
     is_ratio = quantity == "reproduction_number"
-    form = ".2f" if is_ratio else ".2%" if share else ",.0f"
     details, exact = (f"{lower:{form}}–{upper:{form}}", *more), {"lower": lower, "upper": upper}
     return Cell(quantity, f"{median:{form}}", details, median, exact, is_ratio and median > 1, borrowed)
 
 
-def _signed(value: float, share: bool) -> str:
-    if share:
-        return f"{value:+.2%}".replace("-", "−")
-    return f"{value:+,.0f}".replace("-", "−") if round(value) else "0"
+def _signed(value: float, form: str) -> str:
+    text = f"{value:+{form}}".replace("-", "−")
+    return "0" if text[1:] == "0" else text
 
 
 def _chance(series: str, figures: Any, borrowed: bool) -> Cell:
@@ -83,7 +81,7 @@ def result_tables(forecast: xr.Dataset, beds: pd.DataFrame) -> tuple[Table, Tabl
     compared = compare_scenarios(forecast, beds).set_index(["scenario", "country", "quantity"]).to_dict("index")
     borrowed = forecast["borrowed"].to_series().to_dict()
     declared, main, beside = series_of(forecast), headlines(forecast), headlines(forecast, compared=True)
-    shares = [name for name, series in declared.items() if series.is_share]
+    forms = {"reproduction_number": ".2f"} | {name: number_format(series) for name, series in declared.items()}
     limited = [series for series in beds if series in declared and beds.loc[codes, series].notna().any()]
     chance_columns = [
         (f"Over {declared[series].noun.removesuffix(' beds')} capacity", f"chance, next {horizon} days")
@@ -96,18 +94,13 @@ def result_tables(forecast: xr.Dataset, beds: pd.DataFrame) -> tuple[Table, Tabl
 
     def main_cells(code: str) -> list[Cell]:
         names = ("reproduction_number", *(series.name for series in main))
-        return [
-            _interval(name, summary[code, name], borrowed.get((code, name), False), share=name in shares)
-            for name in names
-        ]
+        return [_interval(name, summary[code, name], borrowed.get((code, name), False), forms[name]) for name in names]
 
     def comparison(code: str, scenario: str, series: str) -> Cell:
         figures = compared[scenario, code, series]
-        median, lower, upper = (
-            _signed(figures[f"difference{end}"], series in shares) for end in ("", "_lower", "_upper")
-        )
+        median, lower, upper = (_signed(figures[f"difference{end}"], forms[series]) for end in ("", "_lower", "_upper"))
         more = () if scenario == scenarios[0] else (f"Δ {median}", f"{lower} to {upper}")
-        return _interval(series, figures, borrowed[code, series], *more, share=series in shares)
+        return _interval(series, figures, borrowed[code, series], forms[series], *more)
 
     now = "R(t)", f"on {day(pd.Timestamp(forecast.attrs['until']))}"
     countries = Table(

@@ -126,8 +126,8 @@ class Step(Scope):
 
 
 class Trigger(Scope):
-    series: Literal["icu_occupancy", "hospital_occupancy"] = "icu_occupancy"
-    """The beds that it watches."""
+    series: Literal["icu_occupancy", "hospital_occupancy"] | str = "icu_occupancy"
+    """What it watches: beds, or any other series of the fit that is a level."""
     above: Amounts
     """Impose on the day after beds pass this: a number, or a table by place."""
     below: Amounts = 0.0

@@ -145,8 +145,11 @@ def _rule(trigger: Trigger, scenario: Scenario, projector: Projector) -> Rule:
     if (wrong := where & (below > above)).any():
         raise InputError(f"trigger: below is more than above in {projector.inputs.countries[wrong.argmax()]}")
     names = list(projector.disease.series_by_name)
-    if trigger.series not in names:
-        raise InputError(f"trigger: {unknown_name('series', trigger.series, names)}")
+    levels = [series.name for series in projector.disease.series if series.is_level]
+    if trigger.series not in levels:
+        raise InputError(f"trigger: {unknown_name('series', trigger.series, levels)}; a trigger watches a level")
+    if trigger.per_100k and not projector.disease.series_by_name[trigger.series].is_count:
+        raise InputError(f"trigger: per_100k is for numbers of people, which {trigger.series} is not")
     return Rule(
         names.index(trigger.series), day, where & ~np.isnan(above), _measures(trigger.impose, projector), above, below
     )

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from calibration import read_config
-from ecdc_model import InputError
+from ecdc_model import COVID_19, InputError
 from forecasting import compare_scenarios, forecast, load_forecast
 from forecasting.capacity import read_capacity
 
@@ -75,9 +75,9 @@ def test_a_scenario_cannot_change_a_vaccine_that_was_fitted(full_fit):
 )
 def test_capacity_is_read_in_each_form(tmp_path, name, text):
     (tmp_path / name).write_text(text)
-    beds = read_capacity(tmp_path / name, ["IT", "BE", "DK"])
+    beds = read_capacity(tmp_path / name, ["IT", "BE", "DK"], COVID_19.series)
     np.testing.assert_array_equal(beds, [[np.nan, 5000], [30000, np.nan], [np.nan, np.nan]])
-    pd.testing.assert_frame_equal(read_capacity(beds, ["IT", "BE", "DK"]), beds)
+    pd.testing.assert_frame_equal(read_capacity(beds, ["IT", "BE", "DK"], COVID_19.series), beds)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_capacity_is_read_in_each_form(tmp_path, name, text):
 def test_a_bad_capacity_file_is_refused(tmp_path, text, message):
     (tmp_path / "beds.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_capacity(tmp_path / "beds.csv", ["IT"])
+        read_capacity(tmp_path / "beds.csv", ["IT"], COVID_19.series)
 
 
 def test_the_comparison_pairs_draws_and_dates_the_first_day_over_capacity():
