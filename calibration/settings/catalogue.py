@@ -44,6 +44,7 @@ def check_names(config: Config, place: str) -> None:
         ("priors", "parameter", entries),
         ("fixed", "parameter", entries),
         ("weights", "series", disease.series_by_name),
+        ("capacity", "series", [series.name for series in disease.series if series.is_occupancy]),
     ):
         for name in getattr(config, table):
             if name not in valid:

@@ -24,9 +24,7 @@ from calibration.settings.hub import HubSettings
 from countries import DataOptions
 from countries.toml_files import Section
 from ecdc_model.disease import Disease
-from ecdc_model.errors import unknown_name
 from ecdc_model.interventions import Variant
-from ecdc_model.names import OCCUPANCIES
 from ecdc_model.vaccination import OLDEST_FIRST, Vaccination
 
 PRESETS = ("default", "ecdc-2020")
@@ -172,12 +170,6 @@ class VaccinationOptions(Section):
         return Vaccination(doses, self.priority, self.uptake, self.doses_per_person, self.delay_days)
 
 
-def _check_names(kind: str, names: Mapping[str, Any], valid: tuple[str, ...]) -> None:
-    for name in names:
-        if name not in valid:
-            raise ValueError(unknown_name(kind, name, valid))
-
-
 class Config(Section):
     """Everything that a config file can say.
 
@@ -215,9 +207,3 @@ class Config(Section):
     """Members and their weights. The forecasting package checks it."""
     hub: HubSettings = HubSettings()
     """What a forecast hub's targets are."""
-
-    @field_validator("capacity")
-    @classmethod
-    def _known_beds(cls, capacity: dict[str, Any]) -> dict[str, Any]:
-        _check_names("series", capacity, OCCUPANCIES)
-        return capacity
