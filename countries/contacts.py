@@ -1,5 +1,6 @@
 """Contact matrices by setting, rebinned to the model's age groups and made reciprocal."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from countries.files.tables import (
 )
 from countries.options import DataOptions
 from countries.places import resolve_places
+from ecdc_model.ages import MONTHS_PER_YEAR, YEARS_BY_MONTH, AgeBand, as_groups, from_edges, rebin_contacts, shares
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import AGE_GROUPS, SETTINGS
 
@@ -41,7 +43,8 @@ def read_contacts(source: Source, population: pd.DataFrame, *, options: DataOpti
 
     ``source`` is a long table, square tables one below another, or a folder of square tables named after their
     settings, such as the workbooks of Prem et al. 2017 with a sheet for each country. ``population`` is the result
-    of ``populations``. A subdivision that the source lacks takes its country's matrices; other places are left out.
+    of ``populations``, and its columns are the age groups. A subdivision that the source lacks takes its country's
+    matrices; other places are left out.
     """
     options = options or DataOptions()
     is_folder = not isinstance(source, pd.DataFrame) and Path(source).is_dir()
@@ -52,12 +55,13 @@ def read_contacts(source: Source, population: pd.DataFrame, *, options: DataOpti
     places = [str(place) for place in population.index]
     cells = pd.concat([_read_cells(part, places, options) for part in parts])
     by_country = dict(list(cells[cells["setting"] != "all"].groupby("country")))
-    matrices = {}
-    for country, people in population[list(AGE_GROUPS)].iterrows():
+    age_groups = list(AGE_GROUPS if set(AGE_GROUPS) <= set(population.columns) else population.columns)
+    groups, matrices = as_groups(age_groups), {}
+    for country, people in population[age_groups].iterrows():
         keys = (country, parent_country(str(country)), _EVERYWHERE)
-        if (own := next((by_country[key] for key in keys if key in by_country), None)) is not None:
+        if (found := next((by_country[key] for key in keys if key in by_country), None)) is not None:
             try:
-                matrices[country] = [_matrix(own, setting, people.to_numpy(float)) for setting in SETTINGS]
+                matrices[country] = [_matrix(found, setting, people.to_numpy(float), groups) for setting in SETTINGS]
             except ValueError as error:
                 raise InputError(f"{name}: {country}: {error}") from None
     if not by_country:
@@ -65,8 +69,8 @@ def read_contacts(source: Source, population: pd.DataFrame, *, options: DataOpti
     labels: dict[str, Any] = {
         "country": np.array(list(matrices), dtype=str),
         "setting": list(SETTINGS),
-        "age_group": list(AGE_GROUPS),
-        "contact_age_group": list(AGE_GROUPS),
+        "age_group": age_groups,
+        "contact_age_group": age_groups,
     }
     values = np.reshape(list(matrices.values()), [len(label) for label in labels.values()])
     return xr.DataArray(values, coords=labels, dims=list(labels), name="contacts")
@@ -150,7 +154,7 @@ def _bands(table: pd.DataFrame, column: str) -> pd.Series:
     return bands
 
 
-def _matrix(cells: pd.DataFrame, setting: str, people: np.ndarray) -> np.ndarray:
+def _matrix(cells: pd.DataFrame, setting: str, people: np.ndarray, groups: Sequence[AgeBand]) -> np.ndarray:
     cells = cells[cells["setting"] == setting]
     if cells.empty:
         raise ValueError(f"there is no matrix for the setting {setting!r}; give zeros if it has no contacts")
@@ -160,20 +164,18 @@ def _matrix(cells: pd.DataFrame, setting: str, people: np.ndarray) -> np.ndarray
     matrix[person, contact] = cells["value"]
     if np.isnan(matrix).any():
         row, column = np.argwhere(np.isnan(matrix))[0]
-        raise ValueError(f"the {setting} matrix lacks the contacts of age {edges[row]} with age {edges[column]}")
+        ages = [f"{edges[side] / MONTHS_PER_YEAR:.3g}" for side in (row, column)]
+        raise ValueError(f"the {setting} matrix lacks the contacts of age {ages[0]} with age {ages[1]}")
     if len(cells) > matrix.size:
         raise ValueError(f"two files give a {setting} matrix")
-    return _rebin(matrix, edges, people)
+    return _rebin(matrix, edges, people, groups)
 
 
-def _rebin(matrix: np.ndarray, edges: list[int], people: np.ndarray) -> np.ndarray:
-    """Move contacts from the bands that start at ``edges`` to the nine groups, with ages even within a group."""
-    ages = np.arange(max(_OLDEST, edges[-1] + 5))
-    band, group = np.searchsorted(edges, 12 * ages, side="right") - 1, np.minimum(ages // 10, len(people) - 1)
-    shared = np.zeros((len(edges), len(people)))  # people in both a band and a group
-    np.add.at(shared, (band, group), (people / np.bincount(group))[group])
-    in_band = shared.sum(axis=1, keepdims=True)
-    meetings = shared.T @ matrix @ np.divide(shared, in_band, out=np.zeros_like(shared), where=in_band > 0)
+def _rebin(matrix: np.ndarray, edges: list[int], people: np.ndarray, groups: Sequence[AgeBand]) -> np.ndarray:
+    """Move contacts from the bands that start at ``edges`` to the groups, with ages even within a group."""
+    last_year = max(_OLDEST, max(edges[-1], groups[-1].start) // MONTHS_PER_YEAR + 5)
+    overlap = people * shares(groups, from_edges(edges), (last_year > YEARS_BY_MONTH).astype(float)).T
+    meetings = people[:, None] * rebin_contacts(matrix, overlap)
     # Each meeting has two sides, so the totals that the two groups report must agree.
     size = people[:, None]
     return np.divide((meetings + meetings.T) / 2, size, out=np.zeros_like(meetings), where=size > 0)

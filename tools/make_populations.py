@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from ecdc_model.names import AGE_GROUPS
+from ecdc_model.ages import DECADES, MONTHS_PER_YEAR, as_labels, from_edges
 
 YEAR = 2020
 LIECHTENSTEIN = 38_747  # Eurostat, 2020
@@ -25,13 +25,16 @@ def population_table(folder: Path) -> pd.DataFrame:
         group = store["population"]
         spec = json.loads(group.attrs["spec"])
         year = spec["years"].index(YEAR)
-        band = np.minimum(np.array(spec["ages"]) // 10, len(AGE_GROUPS) - 1)
-        rows = {codes[name]: np.bincount(band, group[name][year].sum(axis=0, dtype=float)) for name in group}
-    # Rounding the running total keeps the sum exact.
-    running = np.round(LIECHTENSTEIN * rows["CH"].cumsum() / rows["CH"].sum())
-    rows["LI"] = np.diff(running, prepend=0)
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=list(AGE_GROUPS))
-    return table.round().astype(int).sort_index().rename_axis("country")
+        rows = {codes[name]: group[name][year].sum(axis=0, dtype=float) for name in group}
+    bands = from_edges(age * MONTHS_PER_YEAR for age in spec["ages"])
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=list(as_labels(bands)))
+    # Rounding running totals keeps their sums exact: each decade's, and Liechtenstein's whole.
+    whole = np.round(LIECHTENSTEIN * rows["CH"].cumsum() / rows["CH"].sum())
+    table.loc["LI"] = np.diff(whole, prepend=0)
+    for decade in DECADES:
+        columns = [str(band) for band in bands if decade.holds(band)]
+        table[columns] = np.diff(table[columns].cumsum(axis=1).round(), prepend=0)
+    return table.astype(int).sort_index().rename_axis("country")
 
 
 if __name__ == "__main__":

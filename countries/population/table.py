@@ -1,6 +1,6 @@
 """The table of people by place and age group: the built-in one, with a user's file laid over it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from countries.ages import UNKNOWN, lower_edges, read_band, without_subtotals
 from countries.codes import country_code, country_name, known_code, parent_country
@@ -15,7 +16,7 @@ from countries.files.tables import Source, refuse
 from countries.options import DataOptions
 from countries.places import match_place
 from countries.population.layouts import OPEN, read_rows
-from ecdc_model.ages import AgeBand
+from ecdc_model.ages import DECADES, STANDARD_PYRAMID, AgeBand, as_groups, as_labels, from_edges, pyramid_of, shares
 from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS
 
@@ -33,27 +34,38 @@ class PopulationFile:
 
 
 @cache
-def built_in() -> pd.DataFrame:
+def _five_year_table() -> pd.DataFrame:
     with files("countries").joinpath("populations.csv").open() as file:
         return pd.read_csv(file, index_col="country", keep_default_na=False).astype(float)
 
 
+@cache
+def built_in(groups: tuple[AgeBand, ...] = DECADES) -> pd.DataFrame:
+    table = _five_year_table()
+    return pd.DataFrame(table.to_numpy() @ shares(as_groups(table.columns), groups), table.index, as_labels(groups))
+
+
 def populations(
-    codes: Iterable[str] | None = None, *, source: Source | None = None, options: DataOptions | None = None
+    codes: Iterable[str] | None = None,
+    *,
+    source: Source | None = None,
+    options: DataOptions | None = None,
+    age_groups: Sequence[str] = AGE_GROUPS,
 ) -> pd.DataFrame:
-    """People by country (the index) and age group (the nine columns), for ``codes`` or for all that are known.
+    """People by country (the index) and age group (the columns), for ``codes`` or for all that are known.
 
     The built-in figures are those of the UN's World Population Prospects 2024 for 2020. ``source`` replaces them for
     the countries that it holds, and may add subdivisions and regions of your own. A place with only a total takes the
-    age shares of its country.
+    age shares of its country, and so does a band of ``source`` that the ``age_groups`` cut.
 
     >>> int(populations(["Liechtenstein"]).sum(axis=1).iloc[0])
     38747
     """
     wanted = None if codes is None else [country_code(code) for code in ([codes] if isinstance(codes, str) else codes)]
-    table = built_in().copy()
+    groups = as_groups(age_groups)
+    table = built_in(groups).copy()
     if source is not None:
-        supplied = read_population(source, options or DataOptions(), wanted)
+        supplied = read_population(source, options or DataOptions(), wanted, groups)
         for code in wanted or ():
             if code in supplied.left_out:
                 raise InputError(f"{supplied.name}: {supplied.left_out[code]}")
@@ -70,13 +82,19 @@ def populations(
     return table.loc[found]
 
 
-def read_population(source: Source, options: DataOptions, wanted: list[str] | None = None) -> PopulationFile:
+def read_population(
+    source: Source, options: DataOptions, wanted: list[str] | None = None, groups: tuple[AgeBand, ...] = DECADES
+) -> PopulationFile:
     """Read a file. A faulty place refuses a user's own table, and is left out of a statistical office's."""
     if isinstance(source, pd.DataFrame) and tuple(source) == AGE_GROUPS and source.index.name == "country":
         name = source.attrs.get("source", "the DataFrame")
         if not (source.index.is_unique and (source >= 0).all(axis=None) and source.any(axis=1).all()):
             raise InputError(f"{name}: a place is given twice, or its population is empty, negative or zero")
-        return PopulationFile(name, source.rename(index=country_code), {}, [])  # as ``populations`` gives it
+        people = source.rename(index=country_code)  # as ``populations`` gives it
+        if groups != DECADES:
+            rebinned = [_rebin(str(place), row, DECADES, groups) for place, row in people.iterrows()]
+            people = pd.DataFrame(rebinned, people.index, as_labels(groups))
+        return PopulationFile(name, people, {}, [])
     rows = read_rows(source, options, wanted)
     about, rows = rows.attrs, rows[~rows.duplicated()]
     for faulty, cause in (
@@ -88,11 +106,11 @@ def read_population(source: Source, options: DataOptions, wanted: list[str] | No
             ages = f" aged {row['age']}" if row["age"] else ""
             raise refuse(rows, f"the population of {row['place']}{ages} {cause}", row.name)
     rows.attrs = {}
-    groups, totals, warnings = {}, {}, about["warnings"]
+    by_place, totals, warnings = {}, {}, about["warnings"]
     left_out = {place: f"{place}: every population is empty" for place in about["empty"]}
     for place, part in rows.dropna(subset="people").groupby("place", sort=False):
         try:
-            by_age, total = _place(str(place), part, warnings)
+            by_age, total = _place(str(place), part, groups, warnings)
         except ValueError as error:
             if not about["published"]:
                 raise InputError(f"{about['source']}: {place}: {error}") from None
@@ -101,12 +119,12 @@ def read_population(source: Source, options: DataOptions, wanted: list[str] | No
         if by_age is None:
             totals[place] = total
         else:
-            groups[place] = by_age
-    known = {code: people.to_numpy() for code, people in built_in().iterrows()} | groups
+            by_place[place] = by_age
+    known = {code: people.to_numpy() for code, people in built_in(groups).iterrows()} | by_place
     for place, total in totals.items():
         like = known.get(place, known.get(parent_country(place) or ""))
         if like is not None:
-            groups[place] = like * total / like.sum()
+            by_place[place] = like * total / like.sum()
             continue
         code = "" if known_code(place) else ", or write the place as its ISO 3166-2 code, such as IT-25"
         names = [] if known_code(place) else get_close_matches(str(place), map(country_name, built_in().index), 1, 0.85)
@@ -114,9 +132,9 @@ def read_population(source: Source, options: DataOptions, wanted: list[str] | No
         left_out[place] = f"{place} has only a total, and its ages are not known; add an age_group column{code}{slip}"
         if not about["published"]:
             warnings.append(("", left_out[place]))
-    if not groups:
+    if not by_place:
         raise InputError(f"{about['source']}: {next(iter(left_out.values()))}")
-    people = pd.DataFrame.from_dict(groups, orient="index", columns=list(AGE_GROUPS))
+    people = pd.DataFrame.from_dict(by_place, orient="index", columns=list(as_labels(groups)))
     return PopulationFile(about["source"], people, left_out, warnings)
 
 
@@ -126,15 +144,18 @@ def _is_spare(rows: pd.DataFrame) -> pd.Series:
     return ~by_age & rows["place"].isin(rows.loc[by_age.to_numpy(), "place"])
 
 
-def _place(place: str, rows: pd.DataFrame, warnings: list[tuple[str, str]]) -> tuple[np.ndarray | None, float]:
-    """A place's people in the nine groups, if it has ages, and in all."""
+def _place(
+    place: str, rows: pd.DataFrame, groups: Sequence[AgeBand], warnings: list[tuple[str, str]]
+) -> tuple[np.ndarray | None, float]:
+    """A place's people in the age groups, if it has ages, and in all."""
     sexes = [part.set_index("age")["people"] for _, part in rows.groupby("sex")]
     if len(sexes) == 1 and (sex := rows["sex"].iloc[0]):
         warnings.append((place, f"{place} has only the sex {sex!r}; add the other, or the total"))
     stated = rows.loc[(rows["age"] == "").to_numpy(), "people"].sum()
     by_age = None
     if not rows["age"].isin(["", UNKNOWN]).all():
-        by_age = np.sum([_nine_groups(people.drop(["", UNKNOWN], errors="ignore")) for people in sexes], axis=0)
+        by_sex = [_by_band(people.drop(["", UNKNOWN], errors="ignore")) for people in sexes]
+        by_age = np.sum([_rebin(place, people, bands, groups) for people, bands in by_sex], axis=0)
     if not (stated if by_age is None else by_age.sum()):
         raise ValueError("the population is zero")
     if by_age is None:
@@ -148,7 +169,7 @@ def _place(place: str, rows: pd.DataFrame, warnings: list[tuple[str, str]]) -> t
     return by_age, by_age.sum()
 
 
-def _nine_groups(by_label: pd.Series) -> np.ndarray:
+def _by_band(by_label: pd.Series) -> tuple[list[float], tuple[AgeBand, ...]]:
     people = {band: count for label, count in by_label.items() if (band := read_band(str(label)))}
     if not people:
         raise ValueError("there is no age band for one of the sexes, or none but the open-ended one")
@@ -158,4 +179,12 @@ def _nine_groups(by_label: pd.Series) -> np.ndarray:
     edges = lower_edges(bands)
     if lacking := [age for age in range(0, 90, 10) if 12 * age not in edges]:
         raise ValueError(f"no age band starts at {lacking[0]}; use 1-, 5- or 10-year bands up to 80+")
-    return np.bincount([min(band.start // 120, 8) for band in bands], [people[band] for band in bands])
+    return [people[band] for band in bands], from_edges(edges)
+
+
+def _rebin(place: str, people: ArrayLike, bands: Sequence[AgeBand], groups: Sequence[AgeBand]) -> np.ndarray:
+    """Within a band, people are spread as in the built-in figures of the place or its country, if there are any."""
+    table = _five_year_table()
+    country = place if place in table.index else parent_country(place)
+    pyramid = pyramid_of(table.loc[country], as_groups(table.columns)) if country in table.index else STANDARD_PYRAMID
+    return np.asarray(people, float) @ shares(bands, groups, pyramid)
