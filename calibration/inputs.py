@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from countries.example import example_data, example_measures
 from countries.measures import measures_known_at
 from countries.places import match_place
 from countries.surveillance.checking import checked
+from countries.surveillance.outliers import no_suspects, screened
 from countries.surveillance.periods import lone_date_message, lone_dates
 from countries.surveillance.reading import read_about
 from countries.surveillance.validation import warnings_in
@@ -51,6 +52,7 @@ class Inputs:
     config: Config
     simulated: bool = False
     skipped: tuple[str, ...] = ()  # asked for, but without usable data
+    suspects: pd.DataFrame = field(default_factory=no_suspects)  # the newest weeks that may be grossly wrong
 
     @property
     def countries(self) -> tuple[str, ...]:
@@ -142,6 +144,7 @@ def load_inputs(
     units = {name: series.unit for name, series in declared.series_by_name.items()}
     table = with_nowcasts(usable.table, versions, units)
     kept, notes = _usable(table[table["series"].isin(fitted)], wanted, last)
+    sound = screened(table[table["country"].isin(kept)].reset_index(drop=True), Subject.of(declared), settings.data)
     unrecognised = [
         name for name in present if name not in wanted and not known_code(name) and fold(name) not in _GROUPS
     ]
@@ -156,11 +159,11 @@ def load_inputs(
         notes += _name("no measures", without, "no measures are recorded, so only drift can change transmission")
     in_force = in_force[in_force["country"].isin(kept)].reset_index(drop=True)
     matrices = _contacts(settings.model.contacts if contacts is None else contacts, people.loc[kept], settings, notes)
-    every_note = add_notes(usable.notes, notes)
+    every_note = add_notes(pd.concat([usable.notes, sound.notes]), notes)
     for message in warnings_in(every_note, most=_WARNINGS_SHOWN):
         warnings.warn(message, stacklevel=2)
     return Inputs(
-        table[table["country"].isin(kept)].reset_index(drop=True),
+        sound.table,
         in_force,
         people.loc[kept],
         matrices,
@@ -170,6 +173,7 @@ def load_inputs(
         settings,
         simulated,
         tuple(code for code in wanted if code not in kept) if countries is not None else (),
+        sound.suspects,
     )
 
 

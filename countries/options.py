@@ -1,7 +1,8 @@
 """The ``[data]`` table of a config: how files are read, and the rule for each surveillance fault."""
 
 import codecs
-from typing import Literal, Self
+import datetime as dt
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
@@ -85,6 +86,40 @@ class ColumnMapping(Section):
         return [name for name in names if name is not None]
 
 
+class Mark(Section):
+    """Days whose values you know to be incomplete, wrong or correct. A value is marked if it covers any of them."""
+
+    status: Literal["incomplete", "wrong", "correct"]
+    """Values that are `incomplete` or `wrong` are left out. Those that are `correct` are never taken for outliers."""
+    start: dt.date
+    """The first day. Any one day of a week marks its weekly value."""
+    end: dt.date | None = None
+    """The last day. Default: `start`."""
+    country: str | None = None
+    """A country or region. Default: all."""
+    series: str | None = None
+    """Default: all."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end and self.end < self.start:
+            raise ValueError(f"end, {self.end}, is before start, {self.start}")
+        return self
+
+
+class Break(Section):
+    """A lasting change in who reports, or in what is counted. The earlier values are rescaled to the new level."""
+
+    date: dt.date
+    """Values dated from this day on are at the new level."""
+    factor: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None
+    """The new level over the old: 2 if twice the hospitals report. Default: estimated from four weeks on each side."""
+    country: str | None = None
+    """A country or region. Default: all."""
+    series: str | None = None
+    """Default: all."""
+
+
 class DataOptions(Section):
     """How files are read and faults are handled."""
 
@@ -142,6 +177,13 @@ class DataOptions(Section):
     """They look so under this share of the counts one and two weeks before."""
     drop_last_days: NonNegativeInt = 0
     """Always drop this many last days of each count. For data by date of death or onset."""
+    outliers: Literal["drop", "keep"] = "drop"
+    """Whether to look for grossly wrong weeks, warn of them and `drop` the likely ones, or to `keep` all unjudged.
+    The preset `ecdc-2020` keeps them."""
+    marks: tuple[Mark, ...] = ()
+    """Days whose values are incomplete, wrong or correct."""
+    breaks: tuple[Break, ...] = ()
+    """Changes in who reports."""
     all_zero: Literal["auto", "drop", "keep"] = "auto"
     """A series of only zeros: `drop` it, `keep` it, or let the place's cases decide (`auto`)."""
     icu: Literal["add", "keep"] = "add"

@@ -19,13 +19,14 @@ from calibration.model.specification import Specification
 from calibration.settings.catalogue import catalogue
 from calibration.settings.config import Config, ModelOptions, as_disease
 from countries.files.writing import atomic_path
+from countries.surveillance.outliers import no_suspects
 from ecdc_model.diseases.ecdc2020 import ECDC_2020
 from ecdc_model.errors import InputError
 
 FORMAT_VERSION = 3
 FILE_NAME = "posterior.nc"
 _SMALL = 20_000  # values
-_TABLES = ("table", "measures", "notes")
+_TABLES = ("table", "measures", "notes", "suspects")
 _DATES = ("date", "as_of", "start", "end")
 _EPOCH = pd.Timestamp("1970-01-01")
 
@@ -139,7 +140,7 @@ def write(
 def read(path: str | os.PathLike[str]) -> tuple[Specification, xr.DataTree, dict[str, Any], int, int]:
     tree = open_checked(Path(path) / FILE_NAME if Path(path).is_dir() else Path(path), "fit", FORMAT_VERSION)
     settings, constants = json.loads(tree.attrs["settings"]), tree["constant_data"].to_dataset()
-    table, measures, notes = (_decode(name, constants) for name in _TABLES)
+    table, measures, notes, suspects = (_decode(name, constants) for name in _TABLES)
     inputs = Inputs(
         table,
         measures,
@@ -151,6 +152,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Specification, xr.DataTree, dict
         Config.model_validate(settings["config"]),
         bool(tree.attrs["simulated"]),
         tuple(settings["skipped"]),
+        suspects if len(suspects) else no_suspects(),
     )
     disease = as_disease(settings["disease"]) if "disease" in settings else ECDC_2020
     # A parameter that is newer than the fit takes its default.

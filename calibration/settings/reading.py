@@ -57,5 +57,7 @@ def read_config(source: ConfigLike = None, preset: str | None = None, disease: D
     }
     if codes != config.data.measure_codes:
         config = config.model_copy(update={"data": config.data.model_copy(update={"measure_codes": codes})})
+    if config.preset == "ecdc-2020" and "outliers" not in config.data.model_fields_set:  # the report had no such check
+        config = config.model_copy(update={"data": config.data.model_copy(update={"outliers": "keep"})})
     check_names(config, place)
     return config

@@ -10,11 +10,14 @@ from countries.files.tables import Source
 from countries.options import DataOptions
 from countries.population.table import PopulationFile, built_in, read_population
 from ecdc_model.errors import InputError
+from ecdc_model.names import RATES
 
 # Censuses and borders differ less: Eurostat's Cyprus is 0.68 of the UN's.
 _LEAST_RATIO = 0.6
 # As shares of the population, each several times the worst of COVID-19 in any country.
 _MOST_IN_ALL = {"cases": 1.0, "deaths": 0.03, "hospital_admissions": 0.2, "icu_admissions": 0.03}
+_MOST_IN_A_YEAR = {"hospital_admissions": 0.03}
+_MOST_A_WEEK = dict.fromkeys(RATES, 100_000)  # consultations per 100,000
 _MOST_IN_BEDS = {"hospital_occupancy": 0.02, "icu_occupancy": 0.005}
 _MOST_CASES_A_DAY = 0.03  # as the median of the five highest days
 _IN_THOUSANDS = "if it is in thousands, multiply it by 1,000"
@@ -47,10 +50,14 @@ def population_warnings(
         elif place in built_in().index:
             people = built_in().loc[place].sum()
             series, count = _excess(rows, people)
-            if count > people:
-                cause = "check that the counts are not running totals, and that they are this place's"
+            if series:
+                cause = "check the counts' unit, that they are not running totals, and that they are this place's"
                 message = f"{country_name(str(place))} has {people:,.0f} people but {count:,.0f} {series}; {cause}"
                 warnings.append((place, "population_size", message))
+    rates = table[7 * table["value"] / table["days"] > table["series"].map(_MOST_A_WEEK).astype(float)]
+    for (place, series), rows in rates.groupby(["country", "series"]):
+        message = f"{series} reaches {rows['value'].max():,.0f} per 100,000, over one a person a week; check its unit"
+        warnings.append((place, "population_size", message))
     return warnings
 
 
@@ -99,11 +106,13 @@ def _excess(rows: pd.DataFrame, people: float) -> tuple[str, float]:
         # One age band at a time, since bands may overlap; so may windows, of which a day counts once.
         for _, band in part.sort_values("date").groupby("age_group"):
             daily = band["value"] / band["days"]
-            total = (daily * band["days"].clip(upper=band["date"].diff().dt.days)).sum()
+            once = (daily * band["days"].clip(upper=band["date"].diff().dt.days)).set_axis(band["date"])
             if series in _MOST_IN_BEDS:
                 found = [(f"beds of {series}", band["value"].max(), _MOST_IN_BEDS[series])]
             else:
-                found = [(str(series), total, _MOST_IN_ALL[series])]
+                found = [(str(series), once.sum(), _MOST_IN_ALL[series])]
+            if series in _MOST_IN_A_YEAR:
+                found.insert(0, (f"{series} in a year", once.rolling("364D").sum().max(), _MOST_IN_A_YEAR[series]))
             if series == "cases":
                 found.append(("cases a day", daily.nlargest(5).median(), _MOST_CASES_A_DAY))
             counts |= {count: name for name, count, most in found if count > most * people}

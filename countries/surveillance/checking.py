@@ -14,6 +14,8 @@ from countries.measures import read_measures
 from countries.options import DataOptions
 from countries.surveillance.bands import with_totals
 from countries.surveillance.cleaning import clean_for
+from countries.surveillance.marks import with_marks_and_breaks
+from countries.surveillance.outliers import screened
 from countries.surveillance.reading import read_about
 from countries.surveillance.tidy import STREAM, Notes, Surveillance, known_at
 from countries.surveillance.validation import validate, warnings_in
@@ -66,8 +68,9 @@ def check_data(
     if measures is not None:
         _check_measures(read_measures(measures, options=options, regions=wanted), wanted, more)
     usable = checked(Surveillance(known_at(table, None), earlier), subject, options, population)
-    notes = pd.concat([usable.notes, more.frame()], ignore_index=True)
-    return DataCheck(table.reset_index(drop=True), _coverage(table, usable.table), notes)
+    sound = screened(usable.table, subject, options)
+    notes = pd.concat([usable.notes, sound.notes, more.frame()], ignore_index=True)
+    return DataCheck(table.reset_index(drop=True), _coverage(table, sound.table), notes)
 
 
 def checked(known: Surveillance, subject: Subject, options: DataOptions, population: Source | None) -> Surveillance:
@@ -76,6 +79,7 @@ def checked(known: Surveillance, subject: Subject, options: DataOptions, populat
     table = with_totals(
         cleaned.table, [name for name in (*SERIES, "doses", *subject.counts) if name not in RATES], more
     )
+    table = with_marks_and_breaks(table, subject, options, more)
     notes = pd.concat([known.notes, cleaned.notes, more.frame()], ignore_index=True)
     problems = validate(known.table, table, notes, subject, options, population)
     return Surveillance(table, pd.concat([notes, problems.frame()], ignore_index=True))

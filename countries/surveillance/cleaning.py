@@ -26,7 +26,7 @@ from countries.surveillance.tidy import (
     with_all_columns,
 )
 from countries.surveillance.vocabulary import Subject
-from ecdc_model.names import RATES, SERIES, SHARES, SURVEYS
+from ecdc_model.names import RATES, SHARES
 
 # With this many cases, three weeks old, some death or admission would have been seen.
 _CASES_THAT_SHOW = 1000
@@ -46,7 +46,7 @@ def clean_for(subject: Subject, table: pd.DataFrame, options: DataOptions) -> Su
     """As ``clean``, and for a disease's own series too."""
     notes = Notes()
     rows = known_at(table, None)
-    observed = rows["series"].isin({*SERIES, WARD, *RATES, *SHARES, *subject.counts, *subject.others} - {*SURVEYS})
+    observed = rows["series"].isin(subject.observed)
     by_age = observed | (rows["series"] == "doses")
     rows = rows[~by_age | rows.index.isin(without_overlapping_ages(rows[by_age], notes).index)]
     observed = observed[rows.index]

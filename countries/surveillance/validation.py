@@ -21,6 +21,8 @@ WARNINGS = frozenset({
     "unused_mapping", "age_bands",
     # from validation
     "fractions", "jump", "much_left_out", "more_deaths", "population_size", "population_file", "population_unused",
+    # from the search for outliers, and the user's marks
+    "suspect", "unused_mark",
     # from choosing what to fit
     "unknown_place", "no usable data", "stale", "no measures",
 })  # fmt: skip

@@ -114,6 +114,11 @@ class Subject:
         counts = tuple(series.name for series in disease.series if not series.is_level)
         return cls(disease.name, counts, tuple(series.name for series in disease.series if series.is_level), place)
 
+    @property
+    def observed(self) -> set[str]:
+        """The series to which the fault rules apply: all but covariates and surveys."""
+        return {*SERIES, WARD, *RATES, *SHARES, *self.counts, *self.others} - {*SURVEYS}
+
     def adds_up(self, series: str) -> bool:
         return series in self.counts or (series in (*COUNTED, *RATES) and series not in LEVELS)
 
