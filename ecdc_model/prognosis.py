@@ -45,3 +45,22 @@ def per_infection(disease: Disease, scope: Scope, taking: Callable[[Flow], Value
     """For the infection of one who is susceptible."""
     first = [flow for flow in disease.infections if flow.source == disease.susceptible]
     return sum(scope(flow.rate, infection=1.0) * taking(flow) for flow in first)
+
+
+def mean_delay(disease: Disease, scope: Scope, series: Series) -> Value:
+    """The mean days from an infection to its events in ``series``; NaN if it has none, or if they last for ever."""
+    events = counted(disease, scope, series)
+    lasting = 1.0 if series.lasting is None else np.where(scope(series.lasting) > 0, scope(series.lasting), np.nan)
+    lingering = 0.0 if series.lasting is None else lasting
+
+    def event_days(flow: Flow) -> Value:
+        """The wait in the flow's source delays all later events, and each event has its own delay besides."""
+        inflows = [inflow for inflow in series.inflows if inflow.counts(flow.source, flow.target)]
+        days = sum(scope(inflow.share) * lasting * (scope(inflow.delay) + lingering) for inflow in inflows)
+        if flow in disease.infections:
+            return days
+        wait = 1 / np.maximum(sum(scope(other.rate) for other in disease.flows if other.source == flow.source), 1e-9)
+        return days + wait * events(flow) + wait * wait * (flow.source in series.occupants)
+
+    total = per_infection(disease, scope, events)
+    return per_infection(disease, scope, along(disease, scope, event_days)) / np.where(total > 0, total, np.nan)

@@ -21,23 +21,26 @@ from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS
 from forecasting.ensemble import Member, combine
 from forecasting.ensemble.options import ENSEMBLE, MECHANISTIC
+from forecasting.ensemble.reconciliation import reconciled
 from forecasting.forecast_files import FORMAT_VERSION, described
 from forecasting.forecast_series import as_attribute, series_of
 from forecasting.nowcasts import with_nowcast
 from forecasting.projection.observation_noise import draw_noise
-from forecasting.projection.outcomes import BANDS, TRENDS, outcomes
+from forecasting.projection.outcomes import AGE_DRAWS, BANDS, TRENDS, outcomes
 from forecasting.scenarios.caveats import caveats
 from forecasting.scenarios.changes import scenario_outcomes
 from forecasting.scenarios.definition import STATUS_QUO, ScenariosLike, read_scenarios
 from forecasting.scenarios.plans import Plan, make_plan
 
 MAX_HORIZON, VALIDATED_HORIZON = 365, 35
+_FIRST_RECONCILED_FORMAT = 3
 _DIMS = {
     "expected": ("series", "date", "draw"),
     "reported": ("series", "date", "draw"),
     "fitted": ("series", "fitted_date", "band"),
     **dict.fromkeys(TRENDS, ("model_date", "band")),
     "burden": ("series", "age_group", "band"),
+    "burden_draws": ("series", "age_group", "age_draw"),  # only for the reconciliation, and not kept
 }
 
 
@@ -105,7 +108,12 @@ def forecast(
         result.attrs["scenarios"] = json.dumps([plan.definition() for plan in plans])
         result.attrs["scenario_warnings"] = json.dumps(notes)
     result = with_nowcast(result, inputs.table)
-    return described(with_ensemble(result, _weighted(fit), members, fit.format_version) if pooled else result)
+    if pooled:
+        weighted = _weighted(fit)
+        result = with_ensemble(result, weighted, members, fit.format_version)
+        if fit.format_version >= _FIRST_RECONCILED_FORMAT:
+            result = reconciled(result, projector, weighted.table)
+    return described(result.drop_dims("age_draw"))
 
 
 def with_ensemble(
@@ -122,6 +130,7 @@ def with_ensemble(
         seed=int(result.attrs["seed"]),
         series=list(series_of(result).values()),
         seasons=fit_format > 1,
+        nested=fit_format < _FIRST_RECONCILED_FORMAT,
     )
     result = result.assign({**ensemble.drop_vars("reported").data_vars, MECHANISTIC: result["reported"]})
     result["reported"] = result["reported"].copy(data=ensemble["reported"].to_numpy()[None])
@@ -164,10 +173,11 @@ def _mechanistic(projector: Projector, plans: Sequence[Plan], cores: int) -> xr.
         "fitted_date": dates[1:first],
         "model_date": dates[1:],
         "age_group": list(AGE_GROUPS),
+        "age_draw": np.arange(min(projector.count, AGE_DRAWS)),
         "band": list(BANDS),
     }
-    dims = {name: ("scenario", "country", *own) for name, own in _DIMS.items()}
-    arrays = {name: np.empty([len(coords[dim]) for dim in own], np.float32) for name, own in dims.items()}
+    dims = {name: ("scenario", "country", *inner) for name, inner in _DIMS.items()}
+    arrays = {name: np.empty([len(coords[dim]) for dim in axes], np.float32) for name, axes in dims.items()}
 
     def run_country(index: int) -> None:
         projection = projector.project(index)

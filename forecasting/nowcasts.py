@@ -25,7 +25,7 @@ def with_nowcast(forecast: xr.Dataset, table: pd.DataFrame) -> xr.Dataset:
         return forecast
     rows = rows.rename(columns={"date": "nowcast_date"}).set_index(["country", "series", "nowcast_date"])
     found = rows[["value", "nowcast", "nowcast_sd"]].to_xarray().reindex_like(forecast).sortby("nowcast_date")
-    unit = xr.DataArray([series.unit for series in declared.values()], dims="series")
+    unit = xr.DataArray([series.resolution for series in declared.values()], dims="series")
     scores = xr.DataArray(ndtri(BANDS), dims="band")
     bands = ((found["nowcast"] + unit) * np.exp(found["nowcast_sd"] * scores) - unit).clip(0)
     return forecast.assign(

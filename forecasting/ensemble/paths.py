@@ -17,7 +17,7 @@ TOGETHER = 0.4  # the correlation of two places' errors
 
 def log_quantiles(draws: np.ndarray, series: Series) -> np.ndarray:
     """From day by draw to week by quantile, of log(x / unit + 1)."""
-    weeks = whole_weeks(draws.astype(float) / series.unit)
+    weeks = whole_weeks(draws.astype(float) / series.resolution)
     return np.log1p(np.quantile(weeks[:, -1] if series.is_level else weeks.sum(axis=1), QUANTILES, axis=1).T)
 
 
@@ -33,14 +33,14 @@ def daily_paths(
 
     A level begins at the log value ``start``, if that is not NaN. ``shared`` is each draw's score in every place.
     """
-    weeks = whole_weeks(draws.astype(float) / series.unit)
+    weeks = whole_weeks(draws.astype(float) / series.resolution)
     knots = _ranked_like(weeks.mean(axis=1) if series.is_level else weeks.sum(axis=1), quantiles, rng, shared)
     if series.is_level:
         paths = _level_paths(weeks, knots, start, rng)
         paths = np.rint(paths) if series.is_count else paths
     else:
         paths = _summed_paths(weeks, np.expm1(knots), series.is_count, rng)
-    return series.unit * paths[: len(draws)]
+    return series.resolution * paths[: len(draws)]
 
 
 def whole_weeks(draws: np.ndarray) -> np.ndarray:

@@ -36,13 +36,15 @@ def combine(
     seed: int = 0,
     series: Sequence[Series] = ECDC_2020.series,
     seasons: bool = True,
+    nested: bool = True,
 ) -> xr.Dataset:
     """Pool the mechanistic model's reported draws, which start the day after ``until``, with the other members.
 
     ``table`` is the cleaned history, ``options`` the config's ``[ensemble]`` table and ``series`` the disease's.
-    Without ``seasons`` there is no seasonal member. The result has the ensemble's daily draws in ``reported``, each
-    member's forecast of each seven days in ``member_quantiles`` (their sum, or the last day's level), and in
-    ``weights`` each member's share of the first week.
+    Without ``seasons`` there is no seasonal member. With ``nested``, a level is raised to any that it includes.
+
+    The result has the ensemble's daily draws in ``reported``, each member's forecast of each seven days in
+    ``member_quantiles`` (their sum, or the last day's level), and in ``weights`` each member's share of the first week.
     """
     checked, until = check_options(options, members=members), pd.Timestamp(until)
     mechanistic = mechanistic.transpose(*DIMS)
@@ -71,7 +73,9 @@ def combine(
             made[SEASONAL.name] = predict(SEASONAL, whole[name], weeks, scored)
         if outside is not None:
             rows = outside[outside["series"] == name]
-            made |= outside_members(rows.assign(value=rows["value"] / kind.unit), history, countries, until, weeks)
+            made |= outside_members(
+                rows.assign(value=rows["value"] / kind.resolution), history, countries, until, weeks
+            )
         for member, prediction in made.items():
             quantiles[names.index(member), :, column] = prediction.quantiles
         by_name = earned_weights(made, priors) if checked.learn else priors
@@ -86,7 +90,7 @@ def combine(
                 paths = daily_paths(reported[row, column], pooled, kind, start, rng, together)
                 reported[row, column] = np.minimum(paths, limits[row])
     for outer, kind in enumerate(declared[name] for name in all_series):
-        if kind.is_level and kind.includes in all_series:  # they are pooled apart, but a hospital holds its ICU
+        if nested and kind.is_level and kind.includes in all_series:
             inner = all_series.index(kind.includes)
             pooled_rows = (weights[0][:, [outer, inner]] < 1).any(axis=1)
             reported[pooled_rows, outer] = np.maximum(reported[pooled_rows, outer], reported[pooled_rows, inner])
@@ -94,7 +98,7 @@ def combine(
     if outside is not None:
         warn_of_unused(outside, used, until)
 
-    units = np.array([declared[name].unit for name in all_series])[:, None, None]
+    units = np.array([declared[name].resolution for name in all_series])[:, None, None]
     result = xr.Dataset(
         {
             "reported": (DIMS, reported),
@@ -133,7 +137,7 @@ def member_draws(forecast: xr.Dataset, member: str) -> xr.DataArray:
         weeks = int(np.isfinite(quantiles[row, column, :, 0]).cumprod().sum())
         if weeks:
             kind, days = declared[column], slice(7 * weeks)
-            known = np.log1p(quantiles[row, column, :weeks] / kind.unit)
+            known = np.log1p(quantiles[row, column, :weeks] / kind.resolution)
             draws[row, column, days] = daily_paths(template[row, column, days], known, kind, np.nan, rng, shared)
     return mechanistic.copy(data=draws)
 

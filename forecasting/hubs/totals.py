@@ -1,5 +1,8 @@
 """A place that is the sum of others is forecast as the sum of their draws."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import pandas as pd
 import xarray as xr
 
@@ -7,20 +10,50 @@ from countries.codes import known_code, parent_country
 from forecasting.hubs.observed import all_ages
 
 _WEEKS = pd.Timedelta(weeks=8)
-_TOLERANCE = 0.05  # a small territory may be in the total and not among the hub's places
+_TOLERANCE = 0.05  # a small territory may be in the total and not among the places
+
+
+class Total(NamedTuple):
+    parts: list[str]
+    scale: float  # the place's recent values over the sum of its parts'
+
+
+def _recent(table: pd.DataFrame, until: pd.Timestamp) -> pd.DataFrame:
+    return all_ages(table[table["date"].between(until - _WEEKS, until)])
+
+
+def _totals(rows: pd.DataFrame) -> dict[str, Total]:
+    """The places whose values in these rows of one series are the sum of their regions'."""
+    values, totals = rows.pivot_table("value", "date", "country"), {}
+    parents = {code: parent_country(code) for code in values}
+    user_regions = [code for code in values if not known_code(code)]
+    for total in values:
+        parts = [code for code in values if parents[code] == total] or [code for code in user_regions if code != total]
+        if len(parts) > 1:
+            stated, added = values[total].dropna(), values.loc[values[total].notna(), parts].sum(axis=1)
+            if (stated - added).abs().sum() < _TOLERANCE * stated.sum():
+                totals[str(total)] = Total(parts, stated.sum() / added.sum())
+    return totals
+
+
+def totals_by_series(table: pd.DataFrame, counts: Iterable[str], until: pd.Timestamp) -> dict[str, dict[str, Total]]:
+    """By place and series. A place that adds up in one of the ``counts`` does so too in any that it lacks."""
+    recent = _recent(table, until)
+    rows = {name: recent[recent["series"] == name] for name in counts}
+    found: dict[str, dict[str, Total]] = {}
+    for name in rows:
+        for code, total in _totals(rows[name]).items():
+            found.setdefault(code, {})[name] = total
+    for code, by_series in found.items():
+        reported = set(recent.loc[(recent["country"] == code) & (recent["value"] > 0), "series"])
+        by_series |= dict.fromkeys((name for name in rows if name not in reported), next(iter(by_series.values())))
+    return found
 
 
 def with_totals(draws: xr.DataArray, table: pd.DataFrame, until: pd.Timestamp) -> xr.DataArray:
     """``draws`` are by country, horizon and draw, and ``table`` holds their series alone."""
-    places = [str(code) for code in draws["country"].values]
-    recent = all_ages(table[table["date"].between(until - _WEEKS, until) & table["country"].isin(places)])
-    values = recent.pivot_table("value", "date", "country")
     draws = draws.copy()
-    for total in values:
-        parts = [code for code in values if parent_country(code) == total]
-        parts = parts or [code for code in values if code != total and not known_code(code)]
-        stated, added = values[total].dropna(), values.loc[values[total].notna(), parts].sum(axis=1)
-        if len(parts) > 1 and (stated - added).abs().sum() < _TOLERANCE * stated.sum():
-            summed = draws.sel(country=parts).sum("country", skipna=False) * stated.sum() / added.sum()
-            draws.loc[total] = summed.fillna(draws.loc[total])
+    for code, total in _totals(_recent(table[table["country"].isin(draws["country"].values)], until)).items():
+        summed = draws.sel(country=total.parts).sum("country", skipna=False) * total.scale
+        draws.loc[code] = summed.fillna(draws.loc[code])
     return draws

@@ -12,7 +12,7 @@ from forecasting.projection.observation_noise import Noise
 BANDS = (0.025, 0.25, 0.5, 0.75, 0.975)
 TRENDS = ("contacts", "reproduction_number", "infections", "ever_infected", "ascertainment", "infection_fatality")
 _INSIDE = tuple((name, None) for name in ("infections", "ever infected", "detected", "fatal"))
-_AGE_DRAWS = 256  # nine ages cost nine times as much, and only their bands are kept
+AGE_DRAWS = 256  # nine ages cost nine times as much, and only their bands are kept
 
 
 def quantiles(draws: np.ndarray, levels: tuple[float, ...] = BANDS) -> np.ndarray:
@@ -68,6 +68,7 @@ def outcomes(
     some = np.maximum(infections, 1e-300)
     series = _possible(paths.series[..., 0] * scale, setup)
     future = series[:, first_day - begin :]
+    burden = _burden(projection, first_day)
     return {
         "expected": _draws_last(future),
         "reported": _draws_last(_possible(noise.report(future), setup)),
@@ -78,14 +79,15 @@ def outcomes(
         "ever_infected": quantiles(_draws_last(ever / setup.population.sum())),
         "ascertainment": quantiles(_draws_last(detected / some)),
         "infection_fatality": quantiles(_draws_last(fatal / some)),
-        "burden": quantiles(_burden(projection, first_day)),
+        "burden": quantiles(burden),
+        "burden_draws": burden,
     }
 
 
 def _burden(projection: Projection, first_day: int) -> np.ndarray:
     """By series, age group and draw: the total over the horizon, or the peak of an occupancy."""
     count = len(projection.factors)
-    some = by_age(some_draws(projection, np.linspace(0, count - 1, min(count, _AGE_DRAWS)).astype(int)))
+    some = by_age(some_draws(projection, np.linspace(0, count - 1, min(count, AGE_DRAWS)).astype(int)))
     setup = some.setup
     series = run_batch(setup, some.parameters, some.factors, first_day=first_day, ages=True).series
     is_level = np.array([kind.is_level for kind in setup.structure.disease.series])
