@@ -11,6 +11,7 @@ from .ensemble.members import Member as Member
 from .evaluation.plots import plot_scores as plot_scores
 from .evaluation.scoring import score as score
 from .evaluation.scoring import summarise_scores as summarise_scores
+from .evaluation.targets import score_targets as score_targets
 from .exporting import export as export
 from .forecast_files import forecast_quantiles as forecast_quantiles
 from .forecast_files import load_forecast as load_forecast
@@ -19,6 +20,8 @@ from .forecasts import forecast as forecast
 from .hubs.hub import Hub as Hub
 from .hubs.hub import load_hub as load_hub
 from .hubs.inputs import hub_inputs as hub_inputs
+from .hubs.targets import Target as Target
+from .hubs.targets import Trajectories as Trajectories
 from .plots.country import plot_burden as plot_burden
 from .plots.country import plot_contacts as plot_contacts
 from .plots.country import plot_country as plot_country

@@ -1,5 +1,6 @@
 """A forecast as a submission to a hub."""
 
+import json
 import warnings
 from collections.abc import Collection
 from itertools import product
@@ -9,17 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from countries import populations
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.interventions import as_date
 from forecasting.ensemble import member_draws
 from forecasting.ensemble.options import ENSEMBLE
 from forecasting.forecast_series import series_of
 from forecasting.hubs.formats import FORMATS, Format, next_weekday
-from forecasting.hubs.hub import Hub, HubLike, load_hub
+from forecasting.hubs.hub import Hub, HubLike, configured
 from forecasting.hubs.inputs import obstacle, serving
-from forecasting.hubs.outputs import hub_outputs, outputs, with_data
-from forecasting.hubs.rounds import Round
+from forecasting.hubs.outputs import DailyDraws, hub_outputs, outputs, with_data
+from forecasting.hubs.rounds import Round, Task
 from forecasting.hubs.submission import submission
+from forecasting.hubs.target_data import on_the_hubs_scale, read_target_data
 from forecasting.hubs.weeks import LOOK_BACK, reported_lately
 
 _NO_DATA = f"no data in the last {LOOK_BACK // 7} weeks"
@@ -56,14 +59,20 @@ def export(
     if hub is None:
         result = _in_format(FORMATS[str(format)], forecast, draws, table, origin)
     else:
-        result = _for_hub(load_hub(hub), forecast, draws, table, origin)
+        result = _for_hub(hub_for(forecast, hub), forecast, draws, table, origin)
     if forecast.attrs.get("simulated") not in (None, 0, False, "", "false", "no"):
         warnings.warn("this forecast rests on simulated data; do not submit it", stacklevel=2)
     return result
 
 
+def hub_for(forecast: xr.Dataset, hub: HubLike) -> Hub:
+    """The hub, with what the config of the forecast's fit says of its targets."""
+    return configured(hub, json.loads(forecast.attrs.get("hub", "{}")), any_hub=True)
+
+
 def round_for(hub: Hub, until: pd.Timestamp, origin: Any) -> Round:
-    round = hub.next_round(until) if origin is None else hub.round(origin)
+    name = origin.name if isinstance(origin, Round) else origin  # a Round may come from the hub without its targets
+    round = hub.next_round(until) if origin is None else hub.round(name)
     if round.deadline <= until:
         raise InputError(
             f"origin: the round {round.name} was due on {round.deadline:%Y-%m-%d}, but the fit has data up to "
@@ -79,22 +88,32 @@ def _for_hub(hub: Hub, forecast: xr.Dataset, draws: xr.DataArray, table: pd.Data
     draws = _at_locations(hub.name, hub.locations, draws)
     if reported_lately(table, until).isdisjoint(product(draws["country"].values, [task.series for task in tasks])):
         raise InputError(f"nothing to export: the fit has {_NO_DATA} on {' or '.join(task.series for task in tasks)}")
-    rows = hub_outputs(draws, declared, table, until, tasks)
+    # A forecast of an earlier format has no populations.
+    people = (
+        forecast["population"].to_series()
+        if "population" in forecast
+        else populations(source=hub.population).sum(axis=1)
+    )
+    rows = hub_outputs(DailyDraws(draws, declared, table, until, people), round.date, tasks)
     _check_reach(rows, draws, until, round)
     name_left_out(round, disease, list(declared), rows)
     _name_places_left_out(draws["country"].values, rows)
-    return submission(hub, round, rows)
+    return submission(hub, round, on_the_hubs_scale(rows, round, read_target_data(hub), table, declared))
 
 
 def name_left_out(round: Round, disease: str, series: list[str], rows: pd.DataFrame) -> None:
-    given = set(rows["target"])
+    included = set(rows["target"])
     causes = [
-        f"{task.target!r}{', which the hub requires' * task.required} ({cause or 'the data has none'})"
+        f"{task.target!r}{', which the hub requires' * task.required} ({cause or _why_absent(task, rows)})"
         for task in round.tasks
-        if (cause := obstacle(task, disease, series)) or task.target not in given
+        if (cause := obstacle(task, disease, series)) or task.target not in included
     ]
     if causes:
         warnings.warn(f"not in the submission: {'; '.join(dict.fromkeys(causes))}", stacklevel=3)
+
+
+def _why_absent(task: Task, rows: pd.DataFrame) -> str:
+    return "the forecast does not reach its end" if task.series in set(rows["series"]) else "the data has none"
 
 
 def _in_format(
@@ -104,7 +123,7 @@ def _in_format(
     date = format.next_round(until) if origin is None else _checked(format, until, as_date("origin", origin))
     round = format.round(date, [name for name in format.series if name in declared])
     draws = _at_locations(format.name, format.locations, draws)
-    rows = outputs(draws, declared, table, until, round.tasks)
+    rows = outputs(DailyDraws(draws, declared, table, until, pd.Series(dtype=float)), date, round.tasks)
     _check_reach(rows, draws, until, round)
     backed = with_data(rows, table, until)
     if backed.empty:

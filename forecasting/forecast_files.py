@@ -1,11 +1,13 @@
 """forecast.nc and forecast.csv."""
 
+import hashlib
 import os
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
+from calibration.results.fit import Fit
 from calibration.results.storage import compact, open_checked
 from countries.files.writing import atomic_path
 from ecdc_model.names import QUANTILES
@@ -28,13 +30,21 @@ _DESCRIPTIONS = {
     "infection_fatality": "The share of that day's infections that will end in death",
     "burden": "The total over the horizon, or a level's peak, from up to 256 of the draws",
     "borrowed": "True where none of the series was fitted",
+    "population": "The number of people",
 }
+
+
+def fit_id(fit: Fit) -> str:
+    """A digest of the fit's first draws, which other data, settings or another seed would change."""
+    first = fit.posterior.isel(chain=0, draw=0)
+    values = b"".join(first[name].to_numpy().astype("<f8").tobytes() for name in sorted(map(str, first)))
+    return hashlib.sha256(values).hexdigest()[:16]
 
 
 def described(forecast: xr.Dataset) -> xr.Dataset:
     """With each variable's meaning as its attribute ``description``."""
-    own = {name: text for name, text in _DESCRIPTIONS.items() if name in forecast}
-    return forecast.assign({name: forecast[name].assign_attrs(description=text) for name, text in own.items()})
+    present = {name: text for name, text in _DESCRIPTIONS.items() if name in forecast}
+    return forecast.assign({name: forecast[name].assign_attrs(description=text) for name, text in present.items()})
 
 
 def forecast_quantiles(forecast: xr.Dataset) -> pd.DataFrame:

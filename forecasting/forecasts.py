@@ -22,7 +22,7 @@ from ecdc_model.names import AGE_GROUPS
 from forecasting.ensemble import Member, combine
 from forecasting.ensemble.options import ENSEMBLE, MECHANISTIC
 from forecasting.ensemble.reconciliation import reconciled
-from forecasting.forecast_files import FORMAT_VERSION, described
+from forecasting.forecast_files import FORMAT_VERSION, described, fit_id
 from forecasting.forecast_series import as_attribute, series_of
 from forecasting.nowcasts import with_nowcast
 from forecasting.projection.observation_noise import draw_noise
@@ -93,11 +93,14 @@ def forecast(
         warnings.warn("members are left out: scenarios and this preset show the mechanistic model alone", stacklevel=2)
     borrowed = inputs.notes[inputs.notes["kind"] == "borrowed"]
     result["borrowed"] = ("country", "series"), _flags(borrowed, fit)
+    result["population"] = "country", inputs.population.sum(axis=1).to_numpy(float)
     result.attrs = provenance("forecast", FORMAT_VERSION, inputs.simulated) | {
         "forecaster": MECHANISTIC,
         "disease": fit.disease.name,
         "until": f"{inputs.until:%Y-%m-%d}",
         "seed": projector.seed,
+        "fit_id": fit_id(fit),
+        "hub": inputs.config.hub.model_dump_json(),
         **as_attribute(fit.disease.series),
         "converged": json.dumps(fit.diagnostics["converged"]),
     }

@@ -44,8 +44,8 @@ def _mismatch(theirs: object, ours: str) -> str:
 
 def _in_version(wanted: str, function: Callable[[Any], R], job: Any) -> R:
     """A worker may join after the first check."""
-    if (own := version(PACKAGE)) != wanted:
-        raise InputError(f"its worker {_mismatch(own, wanted)}")
+    if (installed := version(PACKAGE)) != wanted:
+        raise InputError(f"its worker {_mismatch(installed, wanted)}")
     return function(job)
 
 

@@ -20,7 +20,7 @@ from forecasting.ensemble.record import read_record
 from forecasting.forecast_series import series_of
 from forecasting.hubs.files import read_hub
 from forecasting.hubs.inputs import obstacle
-from forecasting.hubs.outputs import hub_outputs, outputs, with_data
+from forecasting.hubs.outputs import DailyDraws, hub_outputs, outputs, with_data
 from forecasting.hubs.rounds import DAY, Round
 from forecasting.hubs.weeks import reported_lately
 
@@ -43,7 +43,9 @@ class Job:
         inputs = self.inputs
         parts = [getattr(inputs, field.name) for field in dataclasses.fields(inputs) if field.name != "notes"]
         parts += [(member.name, member.weight) for member in self.members]
-        parts += [(task.target, task.ends, task.outputs) for task in self.round.served]
+        parts += [
+            (task.target, task.series, task.per, task.ends, task.span, task.outputs) for task in self.round.served
+        ]
         if files := inputs.config.ensemble.get("files"):
             outside = read_hub(files)
             parts.append(outside[outside["forecast_date"] <= inputs.until + DAY].reset_index(drop=True))
@@ -91,6 +93,7 @@ def by_forecaster(result: xr.Dataset, job: Job) -> pd.DataFrame:
     shown, parts = result.attrs["forecaster"], []
     for name in [shown, *map(str, result["member"].values if "member" in result.coords else ())]:
         draws = result["reported"] if name == shown else member_draws(result, name)
-        parts.append((hub_outputs if job.for_hub else outputs)(draws, declared, table, until, tasks).assign(model=name))
+        daily = DailyDraws(draws, declared, table, until, job.inputs.population.sum(axis=1))
+        parts.append((hub_outputs if job.for_hub else outputs)(daily, job.round.date, tasks).assign(model=name))
     rows = with_data(pd.concat(parts, ignore_index=True), table, until)
     return rows.assign(forecast_date=job.round.date).reset_index(drop=True)

@@ -29,7 +29,6 @@ from forecasting.evaluation.plots import plot_scores, save_plot
 from forecasting.evaluation.scoring import score
 from forecasting.hubs.files import read_anomalies
 from forecasting.hubs.formats import as_written
-from forecasting.hubs.hub import load_hub
 from forecasting.hubs.outputs import no_outputs
 from forecasting.hubs.rounds import DAY, Round
 from forecasting.hubs.submission import check_model
@@ -88,7 +87,7 @@ def backtest(
         plan = AnyDates.of(data, reading)
     else:
         check_model(submitting.model)
-        plan = HubRounds.to(load_hub(submitting.hub), submitting.model, data, reading)
+        plan = HubRounds.to(submitting.hub, submitting.model, data, reading)
     rounds = {round.date: round for round in sorted(map(plan.round, listed), key=lambda round: round.date)}
     inputs, failed = _gather(plan, rounds.values())
     folder = None if out is None else Folder(Path(out))
@@ -106,7 +105,7 @@ def backtest(
     shown = next((outcome.diagnostics["forecaster"] for outcome in outcomes.values()), ENSEMBLE)
     by_model = plan.members(rows)
     result = Backtest(
-        plan.forecasts(rows[rows["model"] == shown], failed, folder.path if folder else None),
+        plan.forecasts(rows[rows["model"] == shown], inputs, failed, folder.path if folder else None),
         by_model,
         _scores(by_model, plan, running.anomalies),
         {f"{origin:%Y-%m-%d}": outcomes[origin].diagnostics for origin in sorted(outcomes)},

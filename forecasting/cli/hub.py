@@ -114,6 +114,7 @@ def score(
     from calibration.settings.diseases import disease_of
     from countries.files.writing import write_csv
     from forecasting.evaluation.plots import save_plot
+    from forecasting.hubs.hub import configured
 
     if plot and plot.suffix.lower() not in PLOT_TYPES:
         raise InputError(f"{plot}: --plot must end in one of {', '.join(PLOT_TYPES)}")
@@ -126,7 +127,7 @@ def score(
         baseline=baseline,
         population=population,
         options=settings.data,
-        hub=hub,
+        hub=hub and configured(hub, settings.hub),
         disease=disease_of(settings) if "disease" in settings.model_fields_set else None,
     )
     if scores.empty:
@@ -149,36 +150,40 @@ def export(
     origin: option.Origin = None,
     member: Annotated[str | None, typer.Option(metavar="NAME", help="One member, such as mechanistic.")] = None,
     model: option.Model = "ecdc-model",
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Its [hub.targets] are laid over those of the fit.")
+    ] = None,
 ) -> None:
     """Write a run's forecast as a hub submission."""
     import forecasting
-    from calibration import load_fit
+    from calibration import load_fit, read_config
     from countries.files.writing import write_csv
-    from forecasting.exporting import round_for
+    from forecasting.exporting import hub_for, round_for
     from forecasting.hubs.formats import as_written
+    from forecasting.hubs.hub import configured
     from forecasting.hubs.submission import check_model, file_name, submission_path
 
     if Path(model).name != model:
         raise InputError(f"--model {model!r} must be a name such as team-model, with no folder in it")
     forecast, fitted = forecasting.load_forecast(folder), load_fit(folder)
-    own = [*folder.glob("*.nc"), *(folder / name for name in ("forecast.csv", "diagnostics.json"))]
+    run_files = [*folder.glob("*.nc"), *(folder / name for name in ("forecast.csv", "diagnostics.json"))]
     in_folder = out.is_dir() or not (out.suffix or out.exists())
     if hub is not None and format is None:
         check_model(model)
-        found = forecasting.load_hub(hub)
+        found = hub_for(forecast, configured(hub, read_config(config).hub))
         if origin is None and fitted.diagnostics.get("round") in {round.name for round in found.rounds}:
             origin = fitted.diagnostics["round"]
         round = round_for(found, fitted.inputs.until, origin)
         path = out / file_name(found, round, model) if in_folder else out
         if out.is_dir() and out.samefile(found.folder):
             path = submission_path(out, found, round, model)
-        _keep_inputs([path], own)
+        _keep_inputs([path], run_files)
         submit(forecast, fitted.inputs.table, found, round, path, member)
     else:
         table = forecasting.export(forecast, fitted.inputs.table, format, hub=hub, origin=origin, member=member)
         day = f"{table.iloc[0, 0]:%Y-%m-%d}"
         path = out / f"{day}-{model}.csv" if in_folder else out
-        _keep_inputs([path], own)
+        _keep_inputs([path], run_files)
         write_csv(as_written(table), path)
         console.out.print(
             f"Saved {table['location'].nunique()} location(s) for the round of {day} in {path}. "
@@ -193,11 +198,11 @@ def submit(
     forecast: "xr.Dataset", data: "pd.DataFrame", hub: "Hub", round: "Round", path: Path, member: str | None = None
 ) -> None:
     import forecasting
+    from forecasting.hubs.schema import LOCATION, column
     from forecasting.hubs.submission import write_submission
-    from forecasting.hubs.tasks_file import LOCATION, column
 
     table = forecasting.export(forecast, data, hub=hub, origin=round, member=member)
-    write_submission(table, path)
+    write_submission(table, path, hub)
     horizon, end = max(round.served[0].ends.items())
     console.out.print(
         f"Saved {table[column(table.columns, LOCATION)].nunique()} location(s) for the round {round.name}, due on "

@@ -49,12 +49,11 @@ def run(
         fitted = _fit_and_save(lambda: _read(data, reading, capacity), fitting, update, out, overwrite)
         _forecast_and_save(fitted, out, horizon, None, None)
     else:
-        from forecasting.hubs.hub import load_hub
         from forecasting.hubs.inputs import HubData
         from forecasting.hubs.submission import check_model, submission_path
 
         check_model(submitting.model)
-        source = HubData.of(load_hub(submitting.hub), data or None, reading)
+        source = HubData.of(submitting.hub, data or None, reading)
         round = source.round(origin)
         path = submission_path(out, source.hub, round, submitting.model)
         inputs = source.inputs(round)

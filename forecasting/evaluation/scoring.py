@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from countries import DataOptions, Surveillance, clean, known_at, populations, read_data
 from countries.surveillance.tidy import WARD
+from countries.surveillance.vocabulary import Subject
 from ecdc_model.disease import Disease
 from ecdc_model.diseases.covid19 import COVID_19
 from ecdc_model.errors import InputError, unknown_name
@@ -20,6 +22,7 @@ from forecasting.hubs.files import FORECAST, HubSource, read_anomalies, read_hub
 from forecasting.hubs.hub import Hub, HubLike, load_hub
 from forecasting.hubs.inputs import with_hub_population
 from forecasting.hubs.observed import weekly_truth
+from forecasting.hubs.target_data import read_with_hub
 
 PARTS = ("wis", "dispersion", "overprediction", "underprediction")
 INTERVALS = {"coverage_50": (0.25, 0.75), "coverage_95": (0.025, 0.975)}
@@ -57,17 +60,22 @@ def score(
     declared = (disease if isinstance(disease, Disease) else COVID_19).series_by_name  # the built-in ones share theirs
     known = [*declared, *(data.table["series"].unique() if isinstance(data, Surveillance) else ())]
     disease_name = disease.name if isinstance(disease, Disease) else disease
-    quantiles = read_hub(forecasts, hub=found, disease=disease_name, series=known, options=options)
-    disease = disease or quantiles.attrs.pop("disease")
     if found:
         population = with_hub_population(found, population, options or DataOptions())
+        found = replace(found, population=populations(source=population, options=options))
+    quantiles = read_hub(forecasts, hub=found, disease=disease_name, series=known, declared=declared, options=options)
+    disease = disease or quantiles.attrs.pop("disease")
+    if found:
         quantiles = _not_yet_known(quantiles, found)
+        data = read_with_hub(found, data, Subject.of(disease), options or DataOptions(), population)
     baseline = _choose_baseline(list(quantiles["model"].unique()), baseline)
     flagged = None if anomalies is None else read_anomalies(anomalies)
     if not isinstance(data, Surveillance):
         data = read_data(data, options=options, population=population, disease=disease)
     table = _with_icu(data.table, options or DataOptions())
-    tasks = {task.series: task for round in rounds.values() for task in round.served}
+    tasks = (
+        {task.series: task for task in sorted(found.weekly_tasks.values(), key=lambda t: not t.per)} if found else {}
+    )
     daily = [series for series, task in tasks.items() if task.days == 1]
     kinds = _kinds(quantiles["series"].unique(), declared)
     targets = _observed(quantiles[FORECAST].drop_duplicates(), table, kinds, flagged, daily)

@@ -7,13 +7,13 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from countries import DataOptions
+from countries import DataOptions, populations
 from countries.codes import fold
 from countries.files.tables import (
     Source,
@@ -28,8 +28,10 @@ from countries.files.tables import (
 from countries.places import resolve_places
 from countries.surveillance.vocabulary import pathogen_in, target_series
 from ecdc_model.errors import InputError
+from ecdc_model.series import Series
 from forecasting.hubs.hub import Hub
-from forecasting.hubs.tasks_file import END, LOCATION, ORIGIN
+from forecasting.hubs.recognition import built_in_series
+from forecasting.hubs.schema import END, LOCATION, ORIGIN
 
 HubSource = Source | Iterable[Source]
 FORECAST = ["forecast_date", "country", "series", "horizon", "target_end_date"]
@@ -55,18 +57,28 @@ def read_hub(
     hub: Hub | None = None,
     disease: str | None = None,
     series: Collection[str] = (),
+    declared: Mapping[str, Series] | None = None,
     options: DataOptions | None = None,
 ) -> pd.DataFrame:
     """The quantile forecasts in files or tables of the European hub's or the hubverse format.
 
     A model is named by a ``model`` or ``model_id`` column, or else by its file's name less the date. Targets of another
     ``disease`` are left out, and ``attrs["disease"]`` is the one that the rest name. ``series`` are the user's own.
+    A hub's rates and percentages are turned into the units of the ``declared`` series, by default the built-in ones.
     """
     listed = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
     if not listed:
         raise InputError("no forecasts were given; name at least one hub file")
     parts = [
-        _read_one(source, name, hub, pathogen_in(disease or ""), series, options or DataOptions())
+        _read_one(
+            source,
+            name,
+            hub,
+            pathogen_in(disease or ""),
+            series,
+            declared or built_in_series(),
+            options or DataOptions(),
+        )
         for source, name in zip(listed, _model_names(listed), strict=True)
     ]
     diseases = sorted({name for part in parts for name in part["disease"].dropna().unique()})
@@ -106,7 +118,13 @@ def _model_names(sources: list[Source]) -> list[str]:
 
 
 def _read_one(
-    source: Source, model: str, hub: Hub | None, disease: str | None, own: Collection[str], options: DataOptions
+    source: Source,
+    model: str,
+    hub: Hub | None,
+    disease: str | None,
+    series: Collection[str],
+    declared: Mapping[str, Series],
+    options: DataOptions,
 ) -> pd.DataFrame:
     table = read_table(source, expect=["target", "location", "value"], options=options)
     origin = require_column(table, *ORIGIN[::-1])
@@ -122,41 +140,54 @@ def _read_one(
         raise refuse(table, "there are no quantile forecasts in it")
     table = table[kept]
     dates = parse_dates(table, origin, order=options.date_order)
-    targets = _targets(table, hub, disease, own)
+    targets = _targets(table, hub, disease, series)
     table, dates = table.loc[targets.index], dates[targets.index]
     horizon, ends = _horizons(table, targets, dates, hub, options)
-    named = find_column(table, "model", "model_id")
+    named, countries = find_column(table, "model", "model_id"), _locations(table, hub)
+    scale = _scales(hub, targets["target"], countries, declared) if hub else 1.0
     rows = pd.DataFrame(
         {
             "model": parse_text(table, named, required=True) if named else model,
             "forecast_date": dates,
-            "country": _locations(table, hub),
+            "country": countries,
             "series": targets["series"],
             "disease": targets["disease"],
             "horizon": horizon.astype(int),
             "target_end_date": ends,
             "quantile": parse_numbers(table, level, decimal=".", required=True).round(6),
-            "value": parse_numbers(table, "value", decimal=".", required=True) / targets["scale"],
+            "value": parse_numbers(table, "value", decimal=".", required=True) / scale,
         }
     )
     outside = ~rows["quantile"].between(0, 1, inclusive="neither")
     if outside.any():
         raise refuse(table, f"{level} {rows['quantile'][outside].iloc[0]:g} is not between 0 and 1", outside.idxmax())
-    return rows.assign(source=table.attrs["source"], row=table.index).astype(
-        {"model": str, "country": str, "series": str}
-    )
+    rows = rows.assign(source=table.attrs["source"], row=table.index).dropna(subset="value")
+    if hub:  # of a count and a rate of one series, the count is read
+        is_rate = targets["target"].isin([name for name, task in hub.weekly_tasks.items() if task.per])[rows.index]
+        rows = rows[is_rate == is_rate.groupby([rows[name] for name in ("model", *FORECAST)]).transform("min")]
+    return rows.astype({"model": str, "country": str, "series": str})
 
 
-def _targets(table: pd.DataFrame, hub: Hub | None, disease: str | None, own: Collection[str]) -> pd.DataFrame:
-    """For the rows whose target is one of our series: that series, its disease and scale, and any weeks ahead."""
+def _scales(hub: Hub, targets: pd.Series, countries: pd.Series, declared: Mapping[str, Series]) -> pd.Series:
+    """Each row's factor from our unit to the hub's; NaN for a rate in a place with no population."""
+    scales = pd.Series(1.0, targets.index)
+    for name, task in hub.weekly_tasks.items():
+        if task.per and task.series in declared and (rows := targets == name).any():
+            people = populations(source=hub.population).sum(axis=1).reindex(countries.unique())
+            scales[rows] = countries[rows].map(task.scale(declared[task.series], people))
+    return scales
+
+
+def _targets(table: pd.DataFrame, hub: Hub | None, disease: str | None, user_series: Collection[str]) -> pd.DataFrame:
+    """For the rows whose target is one of our series: the target, that series, its disease, and any weeks ahead."""
     text, meanings = _hub_targets(table, hub) if hub else (None, {})
     if text is None:
         text = parse_text(table, require_column(table, "target", "target_variable"), required=True)
-        named = {fold(name): name for name in own}
+        named = {fold(name): name for name in user_series}
         for target in text.unique():
             name = _WEEKS_AHEAD.sub(r"\2", _plain(target))
             if series := target_series(name) or named.get(fold(name)):
-                meanings[target] = series, pathogen_in(name), 1
+                meanings[target] = series, pathogen_in(name)
     meanings = {target: found for target, found in meanings.items() if not disease or found[1] in (None, disease)}
     others = [repr(target) for target in text.unique() if target not in meanings]
     unknown = ", ".join(others[:4]) + (" and others" if len(others) > 4 else "")
@@ -165,7 +196,9 @@ def _targets(table: pd.DataFrame, hub: Hub | None, disease: str | None, own: Col
         raise refuse(table, f"its targets, {unknown}, are none of {ours}")
     if others:
         warnings.warn(f"{table.attrs['source']}: left out the targets {unknown}", stacklevel=2)
-    found = pd.DataFrame.from_dict(meanings, orient="index", columns=["series", "disease", "scale"])
+    found = pd.DataFrame.from_dict(meanings, orient="index", columns=["series", "disease"]).assign(
+        target=list(meanings)
+    )
     found["weeks"] = [float(match[1]) if (match := _WEEKS_AHEAD.match(_plain(name))) else np.nan for name in meanings]
     text = text[text.isin(meanings)]
     return found.loc[text].set_axis(text.index)
@@ -175,18 +208,19 @@ def _plain(target: str) -> str:
     return " ".join(target.lower().replace("_", " ").split())
 
 
-def _hub_targets(table: pd.DataFrame, hub: Hub) -> tuple[pd.Series | None, dict[str, tuple[str, str | None, float]]]:
+def _hub_targets(table: pd.DataFrame, hub: Hub) -> tuple[pd.Series | None, dict[str, tuple[str, str | None]]]:
     """Each row's target, which several columns may make up, and what the hub means by it; None if none is the hub's."""
     cells = {name: parse_text(table, name) for name in table.columns if name not in (*ORIGIN, "value")}
     text, meanings = cells.get("target", pd.Series("", table.index)).copy(), {}
-    tasks = {task.target: task for round in hub.rounds for task in round.served}
-    for task in tasks.values():
+    for task in hub.weekly_tasks.values():
         keys = {name: str(value) for name, value in task.constants.items() if name not in ORIGIN}
         if set(keys) <= set(cells):
-            own = np.all([np.ones(len(table), bool), *(cells[name] == value for name, value in keys.items())], axis=0)
-            text[~own & (text == task.target)] += " (a part)"
-            if own.any():
-                text[own], meanings[task.target] = task.target, (task.series, task.disease, task.scale)
+            matches = np.all(
+                [np.ones(len(table), bool), *(cells[name] == value for name, value in keys.items())], axis=0
+            )
+            text[~matches & (text == task.target)] += " (a part)"
+            if matches.any():
+                text[matches], meanings[task.target] = task.target, (task.series, task.disease)
     return (text if meanings else None), meanings
 
 
@@ -201,11 +235,17 @@ def _horizons(
             raise refuse(table, "horizon must be a whole number of weeks", wrong.idxmax())
     ends = parse_dates(table, end or END[0], order=options.date_order) if end or not hub else None
     if hub and (ends is None or horizon.isna().any()):
-        asked = [(one.date, t.series, *pair) for one in hub.rounds for t in one.served for pair in t.ends.items()]
+        asked = [
+            (round.date, task.series, *pair)
+            for round in hub.rounds
+            for task in round.served
+            if not task.function
+            for pair in task.ends.items()
+        ]
         calendar = pd.DataFrame(asked, columns=["date", "series", "horizon", "end"])
-        given = pd.DataFrame({"date": dates, "series": targets["series"]})
-        given = given.assign(horizon=horizon) if ends is None else given.assign(end=ends)
-        found = given.merge(calendar.drop_duplicates(list(given)), how="left").set_axis(given.index)
+        stated = pd.DataFrame({"date": dates, "series": targets["series"]})
+        stated = stated.assign(horizon=horizon) if ends is None else stated.assign(end=ends)
+        found = stated.merge(calendar.drop_duplicates(list(stated)), how="left").set_axis(stated.index)
         if (wrong := found.isna().any(axis=1)).any():
             raise refuse(table, f"{hub.name} has no such round and horizon", wrong.idxmax())
         horizon, ends = found["horizon"], found["end"]

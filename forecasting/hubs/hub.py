@@ -1,26 +1,38 @@
 """A hubverse hub, read from its folder."""
 
 import os
-import warnings
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from countries import DataOptions
-from countries.files.tables import find_column, parse_text, read_table
-from countries.places import match_place, resolve_places
-from countries.population.table import read_population
+from calibration.settings.hub import HubSettings
+from countries.toml_files import check
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.interventions import as_date
-from forecasting.hubs.rounds import Choices, Round
-from forecasting.hubs.tasks_file import END, HORIZON, LOCATION, ORIGIN, column, read_json, read_rounds
+from forecasting.hubs.locations import read_locations
+from forecasting.hubs.rounds import Choices, Round, Task
+from forecasting.hubs.schema import (
+    END,
+    HORIZON,
+    LOCATION,
+    ORIGIN,
+    AdminFile,
+    TasksFile,
+    column,
+    preferred_format,
+    read_json,
+)
+from forecasting.hubs.targets import Target
+from forecasting.hubs.tasks_file import read_rounds
 
-TASKS, ADMIN, LOCATIONS = "hub-config/tasks.json", "hub-config/admin.json", "auxiliary-data/locations.csv"
+TASKS, ADMIN = "hub-config/tasks.json", "hub-config/admin.json"
 _FILES_CONSULTED = 5
+_LONGEST_OFFSET = 28  # days from a round to the end of its horizon 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +45,9 @@ class Hub:
     population: pd.DataFrame | None  # by place and age group
     output_folder: str = "model-output"
     file_format: str = "csv"
+    targets: dict[str, Target] = field(default_factory=dict)  # those that the user defined, by name
+    aliases: dict[str, str] = field(default_factory=dict)  # our code for each folded label or name of a location
+    column_types: dict[str, str] = field(default_factory=dict)  # of a submission, in the hubverse's words
 
     def __repr__(self) -> str:
         return f"<Hub {self.name}: {len(self.rounds)} rounds, {len(self.places)} locations>"
@@ -46,6 +61,11 @@ class Hub:
     def locations(self) -> dict[str, str]:
         """Its own label for each of our codes."""
         return {code: label for label, code in self.places.items()}
+
+    @cached_property
+    def weekly_tasks(self) -> dict[str, Task]:
+        """By name, the targets that are a series' own value at each horizon, and no function of it."""
+        return {task.target: task for round in self.rounds for task in round.served if not task.function}
 
     def round(self, origin: Any) -> Round:
         """The round of this date or name, with its ``deadline`` and ``tasks``."""
@@ -79,60 +99,69 @@ class Hub:
 HubLike = Hub | str | os.PathLike[str]
 
 
-def load_hub(hub: HubLike) -> Hub:
+def load_hub(hub: HubLike, targets: Mapping[str, Target] | None = None) -> Hub:
     """Read the folder of a hubverse hub: its rounds and tasks, its locations and their populations.
+
+    ``targets`` says what those of its targets are that are not recognised, by their names in tasks.json.
 
     Example:
         >>> load_hub("FluSight-forecast-hub").round("2025-01-11").deadline  # doctest: +SKIP
         Timestamp('2025-01-08 00:00:00')
     """
+    defined = dict(targets or {})
+    if wrong := [name for name, target in defined.items() if not isinstance(target, Target)]:
+        raise InputError(f"targets: {wrong[0]!r} must be a Target, not {defined[wrong[0]]!r}")
     if isinstance(hub, Hub):
-        return hub
-    folder = Path(hub)
-    if not (folder / TASKS).is_file():
-        above = [parent for parent in folder.parents[:2] if (parent / TASKS).is_file()] if folder.exists() else []
-        if not above:
-            raise InputError(f"{folder}: has no {TASKS}; give the folder of a hubverse hub")
-        folder = above[0]
-    admin = read_json(folder / ADMIN) if (folder / ADMIN).is_file() else {}
-    if not isinstance(admin, dict):
-        raise InputError(f"{folder / ADMIN}: is not a hub's admin.json")
-    output = str(admin.get("model_output_dir") or Hub.output_folder)
-    if Path(output).is_absolute() or ".." in Path(output).parts:
+        return load_hub(hub.folder, hub.targets | defined) if defined else hub
+    folder = _hub_folder(Path(hub))
+    admin = read_json(folder / ADMIN, AdminFile) if (folder / ADMIN).is_file() else AdminFile()
+    output = admin.model_output_dir or Hub.output_folder
+    if Path(output).is_absolute() or ".." in Path(output).parts or not output.isprintable():
         raise InputError(f"{folder / ADMIN}: model_output_dir {output!r} lies outside the hub")
-    formats = admin.get("file_format") or ["csv"]
-    rounds = read_rounds(folder / TASKS, lambda names: _shown_offset(folder / output, names))
-    choices = {task.ids.get(column(task.ids, LOCATION) or "", Choices()) for one in rounds for task in one.tasks}
-    labels = sorted({str(label) for listed in choices for label in listed.allowed})
-    population = _population(folder / LOCATIONS)
-    places = _places(labels, folder / LOCATIONS, [] if population is None else list(population.index))
-    return Hub(folder, rounds, places, population, output, "parquet" if "csv" not in formats else "csv")
-
-
-def _population(file: Path) -> pd.DataFrame | None:
-    if not file.is_file() or not find_column(read_table(file), "population"):
-        return None
+    file = read_json(folder / TASKS, TasksFile)
     try:
-        return read_population(file, DataOptions()).people
+        rounds = read_rounds(file, defined, lambda names: _horizon_offset(folder / output, names))
     except InputError as error:
-        warnings.warn(f"the hub's populations are not used: {error}", stacklevel=3)
-        return None
+        raise InputError(f"{folder / TASKS}: {error}") from None
+    names = _target_names(rounds)
+    if unknown := [name for name in defined if name not in names]:
+        raise InputError(f"{folder / TASKS}: {unknown_name('target', unknown[0], names)}")
+    choices = {task.ids.get(column(task.ids, LOCATION) or "", Choices()) for one in rounds for task in one.tasks}
+    found = read_locations(folder, sorted({str(label) for listed in choices for label in listed.allowed}))
+    file_format = preferred_format(admin.file_format) or Hub.file_format
+    return Hub(
+        folder, rounds, found.codes, found.population, output, file_format, defined, found.aliases, file.column_types()
+    )
 
 
-def _places(labels: list[str], file: Path, known: list[str]) -> dict[str, str]:
-    """A label that means nothing by itself, such as a number, is looked up by its name in locations.csv."""
-    found = resolve_places(labels, column="location", known=known)
-    places = dict(found.codes)
-    if found.unknown and file.is_file():
-        table = read_table(file)
-        if (label := find_column(table, "location")) and (name := find_column(table, "location_name")):
-            names = dict(zip(parse_text(table, label), parse_text(table, name), strict=True))
-            for text in found.unknown.intersection(names):
-                places[text] = match_place(text, known) or match_place(names[text], known) or places[text]
-    return places
+def configured(hub: HubLike, settings: HubSettings | Mapping[str, Any], *, any_hub: bool = False) -> Hub:
+    """The hub with a config's ``[hub.targets]``. Targets that it was loaded with take precedence.
+
+    With ``any_hub`` the config may have been written for another hub, so that a name which this one lacks is no slip.
+    """
+    hub = load_hub(hub)
+    if not isinstance(settings, HubSettings):
+        settings = check(settings, HubSettings, "[hub]")
+    names = set(settings.targets).difference(hub.targets)
+    if any_hub:
+        names &= set(_target_names(hub.rounds))
+    return load_hub(hub, {name: Target(**settings.targets[name].model_dump()) for name in sorted(names)})
 
 
-def _shown_offset(folder: Path, rounds: list[str]) -> int | None:
+def _target_names(rounds: tuple[Round, ...]) -> list[str]:
+    return list(dict.fromkeys(task.target for round in rounds for task in round.tasks))
+
+
+def _hub_folder(path: Path) -> Path:
+    """A user may name the hub's hub-config/, or its tasks.json."""
+    candidates = [path, *path.parents[:2]] if path.exists() else []
+    for folder in candidates:
+        if (folder / TASKS).is_file():
+            return folder
+    raise InputError(f"{path}: has no {TASKS}; give the folder of a hubverse hub")
+
+
+def _horizon_offset(folder: Path, rounds: list[str]) -> int | None:
     """tasks.json does not say which week a horizon is, but the teams' files do: the days to the end of horizon 0."""
     wanted = set(rounds)
     files = sorted((file for file in folder.glob("*/*") if file.name[:10] in wanted), key=lambda file: file.name)
@@ -143,8 +172,8 @@ def _shown_offset(folder: Path, rounds: list[str]) -> int | None:
             rows = pd.read_parquet(file) if file.suffix == ".parquet" else pd.read_csv(file, nrows=2000)
             origin, end, horizon = (rows[column(rows.columns, usual)] for usual in (ORIGIN, END, HORIZON))
             offsets = ((pd.to_datetime(end) - pd.to_datetime(origin)).dt.days - 7 * horizon).dropna()
-        except (OSError, ValueError, KeyError, TypeError):  # another team's fault is none of ours
+        except (OSError, ValueError, KeyError, TypeError, OverflowError):  # another team's fault is none of ours
             continue
-        if offsets.nunique() == 1 and horizon.nunique() > 1:
+        if offsets.nunique() == 1 and horizon.nunique() > 1 and abs(offsets.iloc[0]) <= _LONGEST_OFFSET:
             votes[int(offsets.iloc[0])] += 1
     return votes.most_common(1)[0][0] if votes else None

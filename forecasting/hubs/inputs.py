@@ -1,29 +1,35 @@
 """What a hub's round knows."""
 
+import re
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 import calibration
-from calibration.inputs import read_for_fit
+from calibration.inputs import add_notes
 from calibration.options import InputOptions, with_keywords
 from calibration.settings.diseases import BUILT_IN, disease_of
 from countries import DataOptions, Surveillance, populations
+from countries.codes import country_name, fold
 from countries.places import match_place
 from countries.population.table import read_population
-from countries.surveillance.vocabulary import pathogen_in
+from countries.surveillance.vocabulary import Subject, pathogen_in
+from ecdc_model.disease import Disease
 from ecdc_model.diseases.influenza import INFLUENZA
-from ecdc_model.errors import InputError
+from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.interventions import as_date
-from ecdc_model.names import RATES, SHARES
-from forecasting.hubs.hub import LOCATIONS, TASKS, Hub, HubLike, load_hub
+from forecasting.hubs.hub import TASKS, Hub, HubLike, configured
+from forecasting.hubs.locations import AUXILIARY
+from forecasting.hubs.recognition import SYNDROME, built_in_series
 from forecasting.hubs.rounds import DAY, Round, Task
+from forecasting.hubs.target_data import read_with_hub, time_series
 
-TARGET_DATA = ("target-data/time-series.parquet", "target-data/time-series.csv")
 _LONG_BEFORE, _JUST_LATE = 21 * DAY, 2 * DAY
 _YEAR = 365
+_NOMINAL_POPULATION = 1_000_000
 
 
 @with_keywords
@@ -37,7 +43,7 @@ def hub_inputs(hub: HubLike, data: Any = None, origin: Any = None, *, reading: I
         >>> inputs = hub_inputs("FluSight-forecast-hub", "admissions.csv", "2025-01-11")  # doctest: +SKIP
         >>> export(forecast(fit(inputs)), inputs.table, hub="FluSight-forecast-hub")  # doctest: +SKIP
     """
-    source = HubData.of(load_hub(hub), data, reading)
+    source = HubData.of(hub, data, reading)
     return source.inputs(source.round(origin))
 
 
@@ -50,17 +56,19 @@ class HubData:
     reading: InputOptions
 
     @staticmethod
-    def of(hub: Hub, data: Any, reading: InputOptions) -> "HubData":
+    def of(hub: HubLike, data: Any, reading: InputOptions) -> "HubData":
+        hub = configured(hub, reading.settings.hub)
         if reading.disease is None and "disease" not in reading.settings.model_fields_set:
             reading = replace(reading, disease=hub_disease(hub))
-        options = reading.settings.data
-        reading = replace(reading, population=with_hub_population(hub, reading.population, options))
-        if data is None:
-            data = next((hub.folder / name for name in TARGET_DATA if (hub.folder / name).is_file()), None)
-            if data is None:
-                raise InputError(f"{hub.folder}: has no {' or '.join(TARGET_DATA)}; give the data with --data")
-        read = read_for_fit(data, reading.settings, population=reading.population, countries=reading.countries)
-        return HubData(hub, read, reading)
+        disease, options = disease_of(reading.settings), reading.settings.data
+        for name, target in hub.targets.items():
+            if target.series not in disease.series_by_name:
+                cause = unknown_name("series", target.series, disease.series_by_name)
+                raise InputError(f"{reading.config_name}: the target {name!r}: {cause}")
+        population = with_hub_population(hub, reading.population, options)
+        subject = Subject.of(disease, reading.countries)
+        read = read_with_hub(hub, time_series(hub) if data is None else data, subject, options, population)
+        return HubData(hub, read, replace(reading, population=population))
 
     def round(self, origin: Any) -> Round:
         if origin is not None:
@@ -91,12 +99,31 @@ class HubData:
         if until < round.deadline - _LONG_BEFORE:
             weeks = (round.deadline - until).days // 7
             warnings.warn(f"the data ends {weeks} weeks before the round {round.name} is due", stacklevel=2)
-        keywords = self.reading.keywords()
-        keywords.update(until=None, countries=self._places(targets))
+        known = known[known["date"] <= until]
+        nominal = self._needing_no_population(known, disease)
+        keywords = self.reading.keywords() | {"until": None, "population": self._population(nominal)}
+        keywords["countries"] = self._places(targets, keywords["population"])
         if self.reading.measures_as_of is not None:
             keywords["measures_as_of"] = min(until, as_date("measures_as_of", self.reading.measures_as_of))
-        inputs = calibration.load_inputs(Surveillance(known[known["date"] <= until], self.read.notes), **keywords)
+        notes = self.read.notes
+        notes = notes[~((notes["kind"] == "no_population") & notes["country"].isin(nominal))]
+        inputs = calibration.load_inputs(Surveillance(known, notes), **keywords)
+        inputs = _with_nominal_noted(inputs, [code for code in inputs.countries if code in nominal])
         return inputs if self.reading.countries else replace(inputs, skipped=())
+
+    def _needing_no_population(self, known: pd.DataFrame, disease: Disease) -> list[str]:
+        """The hub's places that have no population, and only shares or rates, whose forecast does not depend on one."""
+        people = populations(source=self.reading.population, options=self.reading.settings.data)
+        counted = known["series"].isin([series.name for series in disease.series if series.is_count])
+        places = set(known["country"]).intersection(self.hub.locations)
+        return sorted(places.difference(people.index, known.loc[counted, "country"]))
+
+    def _population(self, nominal: list[str]) -> Any:
+        if not nominal:
+            return self.reading.population
+        stand_ins = pd.DataFrame({"country": nominal, "population": _NOMINAL_POPULATION})
+        options = self.reading.settings.data
+        return _overlaid(read_population(stand_ins, options).people, "a stand-in", self.reading.population, options)
 
     def _known(self, round: Round) -> pd.DataFrame:
         table = self._up_to_until(self.read.table)
@@ -120,11 +147,11 @@ class HubData:
     def _up_to_until(self, table: pd.DataFrame) -> pd.DataFrame:
         return table if self.reading.until is None else table[table["date"] <= as_date("until", self.reading.until)]
 
-    def _places(self, targets: pd.DataFrame) -> list[str]:
+    def _places(self, targets: pd.DataFrame, population: Any) -> list[str]:
         hub, asked = self.hub, self.reading.countries
         if asked is not None:
             listed = [text.strip() for text in (asked.split(",") if isinstance(asked, str) else asked)]
-            return [hub.places.get(text) or match_place(text, hub.locations) or text for text in listed if text]
+            return [hub.aliases.get(fold(text)) or match_place(text, hub.locations) or text for text in listed if text]
         present = sorted(set(targets["country"]))
         held = [code for code in present if code in hub.locations]
         if not held:
@@ -132,7 +159,7 @@ class HubData:
                 f"the data holds none of the locations of {hub.name} ({', '.join(list(hub.places)[:6])}, …), "
                 f"but {', '.join(present[:6])}"
             )
-        people = populations(source=self.reading.population, options=self.reading.settings.data).index
+        people = populations(source=population, options=self.reading.settings.data).index
         lacking = ", ".join(code for code in held if code not in people)
         if not any(code in people for code in held):
             raise InputError(f"no population is known for {lacking}; give them with --population")
@@ -141,31 +168,61 @@ class HubData:
         return [code for code in held if code in people]
 
 
+def _with_nominal_noted(inputs: "calibration.Inputs", places: list[str]) -> "calibration.Inputs":
+    if not places:
+        return inputs
+    message = (
+        f"no population is known, so {_NOMINAL_POPULATION:,} people stand in. Shares and rates hold, but counts and "
+        "beds are for that many people; give a --population to have them right"
+    )
+    warnings.warn(f"{', '.join(places)}: {message}", stacklevel=3)
+    notes = add_notes(inputs.notes, [(code, "", pd.NaT, "population_size", message) for code in places])
+    return replace(inputs, notes=notes)
+
+
 def hub_disease(hub: Hub) -> str | None:
     """The disease that the hub's targets name, or else the first that has their series."""
     tasks = [task for one in hub.rounds for task in one.served]
     if named := {task.disease for task in tasks if task.disease}:
         return named.pop() if len(named) == 1 else None
     series = {task.series for task in tasks}
-    if series & set(RATES):  # of all that causes consultations, influenza makes the peaks
-        return INFLUENZA.name
+    if any(re.search(SYNDROME, f"{task.target} {task.series}".lower().replace("_", " ")) for task in tasks):
+        return INFLUENZA.name  # of all that causes consultations, influenza makes the peaks
     return next((name for name, disease in BUILT_IN.items() if series & set(disease.series_by_name)), None)
 
 
-def with_hub_population(hub: Hub, own: Any, options: DataOptions) -> Any:
-    """The hub's populations, with the user's laid over them."""
+def with_hub_population(hub: Hub, population: Any, options: DataOptions) -> Any:
+    """The hub's populations, with the user's laid over them. The user's may spell a place as the hub does."""
+    if hub.population is None and population is None:
+        return None
+
+    def hub_code(place: str) -> str:
+        return place if place in hub.locations else hub.aliases.get(fold(country_name(place)), place)
+
+    if population is not None:
+        file = read_population(population, options)
+        if hub.population is None and all(hub_code(place) == place for place in file.people.index):
+            return population
+        population = _named(file.people.rename(index=hub_code), file.name)
     if hub.population is None:
-        return own
-    people, name = hub.population, str(hub.folder / LOCATIONS)
-    if own is not None:
-        file = read_population(own, options)
-        people, name = file.people.combine_first(people), f"{file.name} or {name}"
+        return population
+    return _overlaid(hub.population, str(hub.folder / AUXILIARY), population, options)
+
+
+def _overlaid(people: pd.DataFrame, name: str, population: Any, options: DataOptions) -> pd.DataFrame:
+    if population is None:
+        return _named(people, name)
+    file = read_population(population, options)
+    return _named(file.people.combine_first(people), f"{file.name} or {name}")
+
+
+def _named(people: pd.DataFrame, source: str) -> pd.DataFrame:
     people = people.rename_axis("country")
-    people.attrs = {"source": name}
+    people.attrs = {"source": source}
     return people
 
 
-def obstacle(task: Task, disease: str, series: list[str]) -> str:
+def obstacle(task: Task, disease: str, series: Collection[str]) -> str:
     """Why a forecast of this disease and these series cannot serve the task; "" if it can."""
     if task.obstacle:
         return task.obstacle
@@ -173,10 +230,12 @@ def obstacle(task: Task, disease: str, series: list[str]) -> str:
         return f"it needs --disease {task.disease}"
     if task.series in series:
         return ""
-    return "the data has none" if task.series in (*RATES, *SHARES) else f"it is none of the series of {disease}"
+    if task.series in built_in_series():
+        return "the data has none"
+    return f"it is none of the series of {disease}; say what it is under [hub.targets] in the config"
 
 
-def serving(hub: Hub, round: Round, disease: str, series: list[str]) -> list[Task]:
+def serving(hub: Hub, round: Round, disease: str, series: Collection[str]) -> list[Task]:
     """The tasks that such a forecast can serve. There is at least one."""
     causes = [obstacle(task, disease, series) for task in round.tasks]
     if all(causes):

@@ -1,4 +1,4 @@
-"""From daily draws to those of each horizon, joined to what is already reported."""
+"""From daily draws to those of each week, joined to what is already reported."""
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,10 @@ from scipy.stats import rankdata
 
 from ecdc_model.series import Series
 from forecasting.hubs.observed import BY_DATE_OF_REPORT, daily_values
-from forecasting.hubs.rounds import DAY, Task
+from forecasting.hubs.rounds import DAY
 
 LOOK_BACK = 57  # days; a series without data in them is not being reported
+_SETTLED = 14  # a week that ends within the first of those days is taken as it was reported
 
 
 def reported_lately(table: pd.DataFrame, until: pd.Timestamp) -> set[tuple[str, str]]:
@@ -19,31 +20,43 @@ def reported_lately(table: pd.DataFrame, until: pd.Timestamp) -> set[tuple[str, 
     return set(zip(recent["country"], recent["series"], strict=True))
 
 
-def horizon_draws(
-    draws: xr.DataArray, series: Series, table: pd.DataFrame, until: pd.Timestamp, task: Task
+def weekly_draws(
+    draws: xr.DataArray, series: Series, table: pd.DataFrame, until: pd.Timestamp, dates: pd.DatetimeIndex, days: int
 ) -> xr.DataArray:
-    """Country by horizon by draw: the sum over the horizon's days, or its last day's level; NaN if out of reach.
+    """Country by date by draw: the sum over the ``days`` that end on each date, or its level; NaN if out of reach.
 
-    Days up to ``until`` come from the cleaned ``table``, as late reports are expected to complete them, and are
+    Days up to ``until`` come from the cleaned ``table``, as late reports are expected to complete them. Recent ones are
     estimated where they are not yet reported.
     """
     draws = draws.sel(series=series.name, date=slice(until + DAY, None)).transpose("country", "date", "draw")
     countries = [str(code) for code in draws["country"].values]
-    table = table[(table["series"] == series.name) & table["date"].between(until - 2 * LOOK_BACK * DAY, until)]
-    past, doubt = _reported(table, series, countries, until)
+    table = table[table["series"] == series.name]
+    result = np.full((len(countries), len(dates), draws.sizes["draw"]), np.nan)
+    stops = LOOK_BACK + (dates - until).days.to_numpy()
+    if (older := stops <= _SETTLED).any():
+        result[:, older] = _older_weeks(table, series, countries, dates[older], days)[..., None]
+    table = table[table["date"].between(until - 2 * LOOK_BACK * DAY, until)]
+    past, log_sd = _reported(table, series, countries, until)
     recent = table[table["date"] > until - 28 * DAY]
     weekdays = recent["date"].dt.day_of_week.groupby(recent["country"]).unique()
-    result = np.full((len(countries), len(task.ends), draws.sizes["draw"]), np.nan)
     for row, (country, future) in enumerate(zip(countries, draws.values, strict=True)):
-        path = _joined(past[row], doubt[row], future.astype(float), series)
-        for place, end in enumerate(task.ends.values()):
-            stop = LOOK_BACK + (end - until).days
-            if 14 < stop <= len(path):
-                if series.name in BY_DATE_OF_REPORT and task.days == 7:
-                    stop -= _silent_days(set(weekdays.get(country, ())), end)
-                result[row, place] = path[stop - 1] if series.is_level else path[stop - task.days : stop].sum(axis=0)
-    coords = {"country": countries, "horizon": list(task.ends)}
-    return xr.DataArray(result, coords, ("country", "horizon", "draw"))
+        path = _joined(past[row], log_sd[row], future.astype(float), series)
+        for week in np.flatnonzero(~older & (stops <= len(path))):
+            stop = stops[week]
+            if series.name in BY_DATE_OF_REPORT and days == 7:
+                stop -= _silent_days(set(weekdays.get(country, ())), dates[week])
+            result[row, week] = path[stop - 1] if series.is_level else path[stop - days : stop].sum(axis=0)
+    return xr.DataArray(result, {"country": countries, "date": dates}, ("country", "date", "draw"))
+
+
+def _older_weeks(
+    table: pd.DataFrame, series: Series, countries: list[str], dates: pd.DatetimeIndex, days: int
+) -> np.ndarray:
+    """Country by date, as they were reported."""
+    length = (dates[-1] - dates[0]).days + days
+    daily = daily_values(table, series.name, countries, dates[-1], length, series.is_level)
+    weeks = np.stack([daily[:, start : start + days] for start in (dates - dates[0]).days], axis=1)
+    return weeks[..., -1] if series.is_level else weeks.sum(axis=-1)
 
 
 def _reported(
@@ -66,19 +79,19 @@ def _silent_days(weekdays: set[int], end: pd.Timestamp) -> int:
     return next((back for back in range(6) if (end.weekday() - back) % 7 in weekdays), 0)
 
 
-def _joined(past: np.ndarray, doubt: np.ndarray, future: np.ndarray, series: Series) -> np.ndarray:
+def _joined(past: np.ndarray, log_sd: np.ndarray, future: np.ndarray, series: Series) -> np.ndarray:
     """Day by draw. A day not yet reported is like its weekday in the first forecast week, less the growth since."""
     first_week = future[:7].mean(axis=0)
     path = np.concatenate([np.repeat(past[:, None], future.shape[1], axis=1), future])
-    if len(late := np.flatnonzero(doubt)):
+    if len(late := np.flatnonzero(log_sd)):
         # A draw that goes on high is one in which more late reports came.
         scores = ndtri((rankdata(np.nan_to_num(first_week), "ordinal") - 0.5) / len(first_week))
-        least = series.unit if series.is_level else series.unit / 7
-        path[late] = ((path[late] + least) * np.exp(doubt[late, None] * scores) - least).clip(0)
+        least = series.resolution if series.is_level else series.resolution / 7
+        path[late] = ((path[late] + least) * np.exp(log_sd[late, None] * scores) - least).clip(0)
     known, missing = np.flatnonzero(np.isfinite(past)), np.flatnonzero(np.isnan(past))
     weekly_growth = np.ones(future.shape[1])
     if len(known):
-        growth = (first_week + 0.1 * series.unit) / (path[known[-7:]].mean(axis=0) + 0.1 * series.unit)
+        growth = (first_week + 0.1 * series.resolution) / (path[known[-7:]].mean(axis=0) + 0.1 * series.resolution)
         weekly_growth = growth ** (7 / (len(past) + 6 - known[-1]))
     weeks_back, weekday = np.divmod(missing - len(past), 7)
     path[missing] = future[weekday % len(future)] * weekly_growth ** weeks_back[:, None]

@@ -14,6 +14,7 @@ from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import GENERAL_MEASURES, MEASURES
 from ecdc_model.series import Series
 from forecasting.capacity import CapacityLike, read_capacity
+from forecasting.forecast_files import fit_id
 from forecasting.forecast_series import series_of
 from forecasting.projection.outcomes import BANDS, quantiles
 
@@ -110,9 +111,17 @@ def choose_country(country: str | None, countries: tuple[str, ...] | list[str]) 
 
 
 def check_pair(fit: Fit, forecast: xr.Dataset, place: str = "forecast") -> None:
+    """Refuse a forecast of another fit. One of an earlier format has no ``fit_id``, so less can be compared."""
+    attrs = forecast.attrs
     same_countries = set(forecast["country"].to_numpy()) <= set(fit.inputs.countries)
-    if not same_countries or forecast.attrs["until"] != f"{fit.inputs.until:%Y-%m-%d}":
+    if not same_countries or attrs["until"] != f"{fit.inputs.until:%Y-%m-%d}":
         raise InputError(f"{place}: not made from this fit; their countries or last days of data differ")
+    if (
+        ("fit_id" in attrs and attrs["fit_id"] != fit_id(fit))
+        or attrs.get("disease", fit.disease.name) != fit.disease.name
+        or attrs.get("format_version", fit.format_version) < fit.format_version
+    ):
+        raise InputError(f"{place}: not made from this fit, but from another of the same places; forecast again")
 
 
 def beds(inputs: Inputs, capacity: CapacityLike) -> pd.DataFrame:

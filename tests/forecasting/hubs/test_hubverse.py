@@ -6,85 +6,14 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 from ecdc_model.errors import InputError
-from forecasting import backtest, export, hub_inputs, load_hub, score
-from forecasting.hubs.submission import faults_in, submission_path, write_submission
+from forecasting import backtest, hub_inputs, load_hub, score
+from forecasting.hubs.submission import submission_path, write_submission
+from forecasting.hubs.validation import faults_in
+from tests.forecasting.hubs.invented import FAST, LEVELS, ROUND, STATES, UNTIL, make_hub, optional, output, task, weekly
 
-LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
-STATES = {"06": "US-CA", "13": "US-GA", "US": "US"}
-ROUND, UNTIL = "2025-01-11", "2025-01-04"
-FAST = {"method": "laplace", "draws": 100, "seed": 1}
 pytestmark = pytest.mark.filterwarnings("ignore:not in the submission")
-
-
-def weekly(first, weeks):
-    return [f"{day:%Y-%m-%d}" for day in pd.date_range(first, periods=weeks, freq="7D")]
-
-
-def optional(values):
-    return {"required": None, "optional": values}
-
-
-def output(ids=LEVELS, required=True, **value):
-    return {"output_type_id": {"required": ids}, "is_required": required, "value": {"type": "double", **value}}
-
-
-def task(target="wk inc covid hosp", outputs=None, about=None, **ids):
-    usual = {
-        "reference_date": optional(weekly("2024-12-28", 6)),
-        "target": optional([target]),
-        "horizon": optional([-1, 0, 1, 2]),
-        "location": optional(list(STATES)),
-        "target_end_date": optional(weekly("2024-12-21", 10)),
-    }
-    described = {"target_id": target, "target_keys": {"target": target}, "is_step_ahead": True, "time_unit": "week"}
-    return {
-        "task_ids": {name: values for name, values in (usual | ids).items() if values},
-        "output_type": outputs or {"quantile": output(minimum=0)},
-        "target_metadata": [described | (about or {})],
-    }
-
-
-def make_hub(folder, *tasks, **block):
-    due = {"relative_to": "reference_date", "start": -6, "end": -3}
-    usual = {"round_id_from_variable": True, "round_id": "reference_date", "submissions_due": due}
-    for name, text in {
-        "hub-config/tasks.json": json.dumps({"rounds": [usual | {"model_tasks": tasks or [task()]} | block]}),
-        "hub-config/admin.json": json.dumps({"file_format": ["csv"]}),
-        "auxiliary-data/locations.csv": "location,population\nUS,335000000\n06,39000000\n13,11000000\n",
-    }.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(text)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def versions():
-    """Each week is published on the Wednesday after it, a fifth too low, and is complete a week later."""
-    dates = pd.date_range("2024-06-01", "2025-02-08", freq="7D")
-    wave = np.exp(np.sin(np.arange(len(dates)) / 6))
-    counts = {"US-CA": np.rint(900 * wave), "US-GA": np.rint(300 * wave)}
-    counts["US"] = counts["US-CA"] + counts["US-GA"]
-    return pd.concat(
-        pd.DataFrame(
-            {"country": code, "date": dates, "value": share * values, "as_of": dates + pd.Timedelta(days=late)}
-        )
-        for code, values in counts.items()
-        for share, late in ((0.8, 4), (1, 11))
-    ).assign(series="hospital_admissions", days=7)
-
-
-@pytest.fixture
-def submit(flat_draws, versions, tmp_path):
-    def submit(*tasks, table=None, block=None, **keywords):
-        draws = flat_draws(UNTIL, countries=list(STATES.values()))
-        forecast = xr.Dataset({"reported": draws}, attrs={"until": UNTIL})
-        table = versions.drop_duplicates(["country", "date"], keep="last") if table is None else table
-        return export(forecast, table, hub=make_hub(tmp_path, *tasks, **block or {}), **keywords)
-
-    return submit
 
 
 def test_a_hub_gives_its_rounds_places_and_populations(tmp_path):
@@ -134,8 +63,8 @@ def test_the_submission_has_the_hubs_columns_codes_and_quantiles(submit, flat_dr
     assert set(table.location) == set(STATES) and set(table.horizon) == {0, 1, 2}
     days = flat_draws(UNTIL, countries=list(STATES.values())).sel(series="hospital_admissions").values[:, 7:14]
     values = table[table.horizon == 1].groupby("location").value.apply(list)
-    np.testing.assert_allclose(values["13"], np.quantile(days[1].sum(0), LEVELS), rtol=1e-5)
-    np.testing.assert_allclose(values["US"], np.quantile(days[:2].sum((0, 1)), LEVELS), rtol=1e-5)
+    np.testing.assert_allclose(values["13"], np.quantile(days[1].sum(0), LEVELS).round())
+    np.testing.assert_allclose(values["US"], np.quantile(days[:2].sum((0, 1)), LEVELS).round())
 
 
 def test_a_total_keeps_its_own_forecast_where_its_parts_do_not_add_up_to_it(submit, versions):
@@ -188,16 +117,25 @@ def test_daily_targets_with_no_end_date_and_a_named_round(submit, versions, tmp_
     ("target", "name", "units", "meaning"),
     [
         ("Flu ED visits pct", "", "percent", ("ed_visit_share", "influenza", 100, "")),
-        ("hosp", "Weekly RSV hospitalisations", "count", ("hospital_admissions", "rsv", 1, "")),
-        ("hosp", "Cumulative new hospitalisations", "count", ("hosp", None, 1, "")),
-        ("ILI incidence", "Influenza like illness", "cases per 100,000", ("ili_rate", None, 1, "")),
-        ("inc hosp", "", "per 100,000", ("hospital_admissions", None, 1, "its unit is per 100,000")),
+        ("hosp", "Weekly RSV hospitalisations", "count", ("hospital_admissions", "rsv", None, "")),
+        ("hosp", "Cumulative new hospitalisations", "count", ("hosp", None, None, "")),
+        ("ILI incidence", "Influenza like illness", "cases per 100,000", ("ili_rate", None, None, "")),
+        ("inc hosp", "", "per 100,000", ("hospital_admissions", None, 1e5, "")),
+        (
+            "wk flu hosp rate",
+            "weekly flu hospitalization rate",
+            "per 100k",
+            ("hospital_admissions", "influenza", 1e5, ""),
+        ),
+        ("ILI incidence", "", "per 1000 people", ("ili_rate", None, 1000, "")),
+        ("ILI ED visits", "ED visits due to ILI", "count", ("cases", None, None, "")),
+        ("inc hosp", "", "percent", ("hospital_admissions", None, None, "its unit is percent")),
     ],
 )
 def test_a_target_is_known_by_its_name_or_its_description(tmp_path, target, name, units, meaning):
     hub = load_hub(make_hub(tmp_path, task(target, about={"target_name": name, "target_units": units})))
     found = hub.round(ROUND).tasks[0]
-    assert (found.series, found.disease, found.scale, found.obstacle) == meaning
+    assert (found.series, found.disease, found.per, found.obstacle.partition(";")[0]) == meaning
 
 
 def test_tasks_that_cannot_be_served_are_named(submit):
@@ -292,7 +230,7 @@ def test_the_hubverses_reader_loads_a_submission(submit, tmp_path, file_format):
     table = submit(task(outputs={"quantile": output(), "median": output(None)}))
     (tmp_path / "hub-config/admin.json").write_text(json.dumps({"file_format": [file_format]}))
     hub = load_hub(tmp_path)
-    write_submission(table, submission_path(tmp_path, hub, hub.round(ROUND), "a-b"))
+    write_submission(table, submission_path(tmp_path, hub, hub.round(ROUND), "a-b"), hub)
     read = hubdata.connect_hub(tmp_path).get_dataset(exclude_invalid_files=False).to_table().to_pandas()
     assert read.location.tolist() == table.location.tolist()
     np.testing.assert_allclose(read[["output_type_id", "value"]], table[["output_type_id", "value"]])
