@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from calibration.age_structure import contacts_by_group, population_by_group, read_fine_ages
 from calibration.late_reports import with_nowcasts
-from calibration.settings.age_bands import by_bands
+from calibration.settings.age_bands import suited_to_bands
 from calibration.settings.config import Config
 from calibration.settings.diseases import disease_of
 from calibration.settings.reading import ConfigLike, DiseaseLike, read_config
@@ -44,7 +46,7 @@ class Inputs:
 
     table: pd.DataFrame  # the tidy table of the whole history, after the fault rules; see late_reports for versions
     measures: pd.DataFrame
-    population: pd.DataFrame  # by country and age group
+    population: pd.DataFrame  # by country and decade of age
     contacts: xr.DataArray | None
     notes: pd.DataFrame  # what was dropped, changed or doubted
     until: pd.Timestamp
@@ -53,6 +55,7 @@ class Inputs:
     simulated: bool = False
     skipped: tuple[str, ...] = ()  # asked for, but without usable data
     suspects: pd.DataFrame = field(default_factory=no_suspects)  # the newest weeks that may be grossly wrong
+    fine_ages: xr.Dataset = field(default_factory=xr.Dataset)  # how the sources split the decades
 
     @property
     def countries(self) -> tuple[str, ...]:
@@ -60,14 +63,28 @@ class Inputs:
 
     @cached_property
     def disease(self) -> Disease:
-        disease = disease_of(self.config, self.until.date()).observed_as(self.table["series"].unique())
-        if not disease.attack_rate:  # a pandemic's counts are large enough to tell neighbouring groups apart
-            return disease
-        return by_bands(disease, self.table["age_group"].unique(), {*self.config.priors, *self.config.fixed})
+        return _fitted_disease(self.config, self.until, self.table)
+
+    def population_by_group(self, disease: Disease) -> np.ndarray:
+        """People by country and by the age groups of ``disease``."""
+        return population_by_group(self.population, self.fine_ages, disease.age_bands)
+
+    def contacts_by_group(self, disease: Disease) -> np.ndarray | None:
+        """Likewise the contacts, by country, setting, age group and the contact's age group."""
+        if self.contacts is None:
+            return None
+        return contacts_by_group(self.contacts, self.population, self.fine_ages, disease.age_bands)
 
     def __repr__(self) -> str:
         kind = "simulated" if self.simulated else "reported"
         return f"<Inputs: {len(self.table):,} {kind} values up to {self.until:%Y-%m-%d}; {', '.join(self.countries)}>"
+
+
+def _fitted_disease(config: Config, until: pd.Timestamp, table: pd.DataFrame) -> Disease:
+    disease = disease_of(config, until.date()).observed_as(table["series"].unique())
+    if config.preset == "ecdc-2020":  # the report's model keeps its nine groups
+        return disease
+    return suited_to_bands(disease, table, {*config.priors, *config.fixed})
 
 
 def add_notes(notes: pd.DataFrame, more: Sequence[Note]) -> pd.DataFrame:
@@ -158,7 +175,9 @@ def load_inputs(
         without = [code for code in kept if code not in set(in_force["country"])]
         notes += _name("no measures", without, "no measures are recorded, so only drift can change transmission")
     in_force = in_force[in_force["country"].isin(kept)].reset_index(drop=True)
-    matrices = _contacts(settings.model.contacts if contacts is None else contacts, people.loc[kept], settings, notes)
+    contacts = settings.model.contacts if contacts is None else contacts
+    matrices = _contacts(contacts, people.loc[kept], settings, notes)
+    age_groups = _fitted_disease(settings, last, sound.table).age_bands
     every_note = add_notes(pd.concat([usable.notes, sound.notes]), notes)
     for message in warnings_in(every_note, most=_WARNINGS_SHOWN):
         warnings.warn(message, stacklevel=2)
@@ -174,6 +193,7 @@ def load_inputs(
         simulated,
         tuple(code for code in wanted if code not in kept) if countries is not None else (),
         sound.suspects,
+        read_fine_ages(age_groups, kept, population, contacts, settings.data),
     )
 
 
@@ -247,6 +267,8 @@ def _contacts(source: Any, people: pd.DataFrame, config: Config, notes: list[Not
     if source is None:
         return None
     matrices = source if isinstance(source, xr.DataArray) else read_contacts(source, people, options=config.data)
+    if matrices.sizes.get("age_group") != people.shape[1]:
+        raise InputError("contacts: an array must be by decade; give the file itself to keep its finer bands")
     matrices = matrices.reindex(country=list(people.index))
     missing = [code for code in people.index if matrices.sel(country=code).isnull().any()]
     if len(missing) == len(people):

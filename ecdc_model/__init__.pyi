@@ -1,5 +1,4 @@
 from .disease import Disease as Disease
-from .disease import Flow as Flow
 from .diseases.covid19 import COVID_19 as COVID_19
 from .diseases.covid19 import ENDEMIC_COVID_19 as ENDEMIC_COVID_19
 from .diseases.ecdc2020 import COMPARTMENTS as COMPARTMENTS
@@ -8,6 +7,9 @@ from .diseases.ecdc2020 import ECDC_2020 as ECDC_2020
 from .diseases.influenza import INFLUENZA as INFLUENZA
 from .diseases.rsv import RSV as RSV
 from .errors import InputError as InputError
+from .flows import Demography as Demography
+from .flows import Flow as Flow
+from .immunisation import Immunisation as Immunisation
 from .interventions import Measure as Measure
 from .interventions import Variant as Variant
 from .names import AGE_GROUPS as AGE_GROUPS

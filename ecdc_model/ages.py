@@ -106,6 +106,12 @@ def as_groups(labels: Iterable[str]) -> tuple[AgeBand, ...]:
     return bands
 
 
+def or_each_of(age_groups: Sequence[str]) -> str:
+    """What follows "nine values" in a message: a disease takes the decades, and its own groups too."""
+    other = f" or one for each of {', '.join(age_groups)}" if tuple(age_groups) != AGE_GROUPS else ""
+    return f"(0-9 to 80+){other}"
+
+
 def split_at(groups: Iterable[AgeBand], bands: Iterable[AgeBand]) -> tuple[AgeBand, ...]:
     """The ``groups``, cut wherever one of the ``bands`` starts or stops."""
     edges = (edge for band in (*groups, *bands) for edge in (band.start, band.stop))
@@ -121,8 +127,6 @@ def membership(bands: Sequence[AgeBand]) -> np.ndarray:
 def shares(groups: Sequence[AgeBand], bands: Sequence[AgeBand], pyramid: np.ndarray = STANDARD_PYRAMID) -> np.ndarray:
     """By group and band: the share of the group that is in the band, if people go by month of age as ``pyramid``.
 
-    So ``people @ shares(groups, bands)`` rebins people from the groups to the bands.
-
     Example:
         >>> shares(as_bands(["0-9", "10+"]), as_bands(["0-4"])).round(2).tolist()
         [[0.5], [0.0]]
@@ -130,6 +134,11 @@ def shares(groups: Sequence[AgeBand], bands: Sequence[AgeBand], pyramid: np.ndar
     in_group, in_band = membership(groups) * pyramid, membership(bands)
     inside, outside = in_group @ in_band.T, in_group @ (1 - in_band).T
     return inside / (inside + outside)  # exactly 1 for a group that lies within the band
+
+
+def rebin(amounts: np.ndarray, groups: Sequence[AgeBand], bands: Sequence[AgeBand]) -> np.ndarray:
+    """Move people or events, whose last axis goes by ``groups``, to the ``bands``."""
+    return amounts if tuple(groups) == tuple(bands) else np.tensordot(amounts, shares(groups, bands), 1)
 
 
 def pyramid_of(people: ArrayLike, groups: Sequence[AgeBand]) -> np.ndarray:

@@ -1,80 +1,78 @@
-"""A disease as a value: who moves where, who infects, and what is observed.
-
-docs/architecture.md lists the names that its formulas can use.
-"""
+"""A disease as a value: who moves where, who infects, and what is observed."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
+from ecdc_model.ages import as_bands, as_groups, as_labels, covers_all_ages, split_at
+from ecdc_model.declaration import Declaration, rebin_row
 from ecdc_model.disease_checks import ages_matter, check_declaration
-from ecdc_model.errors import InputError
-from ecdc_model.formulas import Expression, Scope, parse
-from ecdc_model.names import AGE_GROUPS
+from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.formulas import Expression
+from ecdc_model.immunisation import VACCINE, Immunisation, breakthrough_stages, counting_breakthroughs, protected_flows
 from ecdc_model.numerics.autodiff import Value
-from ecdc_model.parameters import COMMON, Parameter, with_defaults
-from ecdc_model.series import Series
+from ecdc_model.parameters import with_defaults
 
-# What the engine gives the formulas each day, at its value before an outbreak.
-_DAILY = {"infection": 0.0, "escape": 1.0, "imports": 0.0, "isolation": 0.0, "waning": 0.0, "vaccination": 0.0}
-_DAILY |= {"first_time": 1.0, "holiday": 0.0}
-_SIZES = {"people": 1e6, "population": 9e6, "infected_before": 0.0}
-
-
-@dataclass(frozen=True)
-class Flow:
-    """Each day the share ``rate`` of the source moves to the target. A death names its ``place``."""
-
-    source: str
-    target: str
-    rate: Expression
-    place: str | None = None
+_SEQUENCES = ("compartments", "flows", "series", "parameters", "drifts", "immunisations")
+_REPLACED_BY_NAME = ("series", "parameters", "immunisations")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Disease:
+class Disease(Declaration):
     """Compartments and flows, with their parameters and series. It is checked when it is built, and saved with a fit.
 
     Example:
         >>> quicker = ECDC_2020.extended(flows=[Flow("M", "R", 0.05)])
     """
 
-    name: str  # picks its rows from a file with several pathogens
-    compartments: tuple[str, ...]
-    flows: tuple[Flow, ...]
-    infectiousness: dict[str, Expression]  # what a day in a compartment adds to others' hazard; R0 sets the scale
-    series: tuple[Series, ...]
-    parameters: tuple[Parameter, ...]  # its own, and any common ones that it gives other values
-    susceptible: str
-    immune: str
-    vaccinated: str | None = None
-    generation_time: Expression = 7.0  # roughly; it scales the steps of transmission's random walk
-    by_age: dict[str, tuple[Expression, ...]] = field(default_factory=dict)
-    risks: dict[str, Expression] = field(default_factory=dict)  # of by_age's names; averaged where ages run as one
-    definitions: dict[str, Expression] = field(default_factory=dict)
-    drifts: tuple[str, ...] = ()  # factors that start at 1 and follow a random walk
-    attack_rate: float = 0.0  # infections per person in a usual year; 0 for a disease that is not endemic
-
     def __post_init__(self) -> None:
-        for name in ("compartments", "flows", "series", "parameters", "drifts"):
-            object.__setattr__(self, name, tuple(getattr(self, name)))
-        check_declaration(self)
+        try:
+            fields = _completed({name: getattr(self, name) for name in self.__dataclass_fields__})
+            for name, value in fields.items():
+                object.__setattr__(self, name, value)
+            check_declaration(self)
+        except InputError as error:
+            raise InputError(f"the disease {self.name!r}: {error}") from None
 
     def extended(self, **more: Any) -> "Disease":
-        """A copy with more compartments, flows and so on. A series or parameter replaces the one of its name."""
+        """A copy with more compartments, flows and so on, or a ``demography``. A series, parameter or immunisation
+        replaces the one of its name."""
         changes: dict[str, Any] = {}
         for name, added in more.items():
-            own = getattr(self, name)
-            if name in ("series", "parameters"):
-                changes[name] = tuple({item.name: item for item in (*own, *added)}.values())
+            present = getattr(self, name)
+            if name == "demography":
+                changes[name] = added
+            elif name in _REPLACED_BY_NAME:
+                changes[name] = tuple({item.name: item for item in (*present, *added)}.values())
             else:
-                changes[name] = own | added if isinstance(own, dict) else (*own, *added)
+                changes[name] = present | added if isinstance(present, dict) else (*present, *added)
         return replace(self, **changes)
 
     def with_values(self, **defaults: float) -> "Disease":
         """A copy whose parameters have these defaults, which are also the means of their priors."""
         return replace(self, parameters=with_defaults(self.parameters, defaults))
+
+    def with_age_groups(self, bands: Iterable[str], **by_age: Mapping[str, Expression]) -> "Disease":
+        """A copy with these age groups; or, if the ``bands`` do not hold everyone, with its groups cut at their edges.
+
+        Each new group has the values of the old one that it lies in, or the mean of those that it spans. A keyword
+        names a row of ``by_age``, and gives other values by band.
+
+        Example:
+            >>> RSV.with_age_groups(["1-1"], admission_percent={"1-1": 2.4, "2-4": 0.8})
+        """
+        asked = as_bands(bands)
+        groups = asked if covers_all_ages(asked) else split_at(self.age_bands, asked)
+        rows = {name: rebin_row(row, self.age_bands, groups) for name, row in self.by_group.items()}
+        for name, values in by_age.items():
+            if name not in rows:
+                raise InputError(unknown_name("row of by_age", name, rows))
+            for band, value in zip(as_bands(values), values.values(), strict=True):
+                if split_at(groups, [band]) != groups:
+                    raise InputError(f"{name}: {band} cuts through the age groups {', '.join(as_labels(groups))}")
+                rows[name] = tuple(value if band.holds(g) else old for g, old in zip(groups, rows[name], strict=True))
+        return replace(self, age_groups=as_labels(groups), by_age=rows)
 
     def observed_as(self, held: Iterable[str]) -> "Disease":
         """Without the optional series that are not ``held``, and without their drifts."""
@@ -88,130 +86,54 @@ class Disease:
         return asdict(self)
 
     def __hash__(self) -> int:
-        return hash((self.name, self.compartments))
+        return hash((self.name, self.compartments, self.age_groups))
 
     def __repr__(self) -> str:
         return f"<Disease {self.name}: {len(self.compartments)} compartments; {', '.join(self.series_by_name)}>"
 
     @cached_property
-    def parameters_by_name(self) -> dict[str, Parameter]:
-        return {parameter.name: parameter for parameter in (*COMMON, *self.parameters)}
-
-    @cached_property
-    def series_by_name(self) -> dict[str, Series]:
-        return {series.name: series for series in self.series}
-
-    @property
-    def defaults(self) -> dict[str, float]:
-        return {name: float(parameter.default) for name, parameter in self.parameters_by_name.items()}
-
-    @property
-    def factors(self) -> tuple[str, ...]:
-        return ("transmission", *self.drifts)
-
-    def factor_index(self, name: str) -> int:
-        if name not in self.factors:
-            raise InputError(f"{self.name} has no factor on {name}, but only on {', '.join(self.factors)}")
-        return self.factors.index(name)
-
-    @property
-    def at_rest(self) -> dict[str, float]:
-        """The engine's names, with no infection, measure or drift."""
-        return _DAILY | _SIZES | dict.fromkeys(self.drifts, 1.0)
-
-    def uses(self, expression: Expression) -> set[str]:
-        """Every name that ``expression`` depends on, through the definitions too."""
-        found: set[str] = set()
-        pending = list(parse(str(expression)).names)
-        while pending:
-            if (name := pending.pop()) not in found:
-                found.add(name)
-                inner = [self.definitions.get(name, 0), self.risks.get(name, 0), *self.by_age.get(name, ())]
-                pending += [used for part in inner for used in parse(str(part)).names]
-        return found
-
-    @property
-    def infectiousness_names(self) -> str:
-        used = set().union(*map(self.uses, self.infectiousness.values()))
-        return " and ".join(name for name in self.parameters_by_name if name in used)
-
-    def reachable(self, start: Iterable[str], flows: Sequence[Flow]) -> set[str]:
-        found = set(start)
-        while more := {flow.target for flow in flows if flow.source in found} - found:
-            found |= more
-        return found
-
-    @cached_property
-    def unvaccinated_compartments(self) -> tuple[str, ...]:
-        without = [flow for flow in self.flows if "vaccination" not in self.uses(flow.rate)]
-        filled = self.reachable([self.susceptible, self.immune], without)
-        return tuple(name for name in self.compartments if name in filled)
-
-    @cached_property
-    def infections(self) -> tuple[Flow, ...]:
-        return tuple(flow for flow in self.flows if "infection" in self.uses(flow.rate))
-
-    @cached_property
-    def course(self) -> tuple[Flow, ...]:
-        """The flows out of compartments whose people infect others, or may yet, in this infection."""
-        onward = [flow for flow in self.flows if flow.source not in {flow.source for flow in self.infections}]
-        return tuple(flow for flow in onward if self.reachable([flow.source], onward) & set(self.infectiousness))
-
-    @cached_property
-    def used_names(self) -> set[str]:
-        """All that the flows and the series depend on."""
-        formulas = [flow.rate for flow in self.flows] + [item for series in self.series for item in series.formulas]
-        return set().union(*map(self.uses, [*formulas, *self.infectiousness.values()]))
-
-    @cached_property
-    def age_factors(self) -> dict[str, tuple[str, ...]]:
-        """The rows of by_age that hold a parameter for each group, and are flat by default."""
-        rows = {name: tuple(map(str, row)) for name, row in self.by_age.items()}
-        known = {name: row for name, row in rows.items() if set(row) <= set(self.parameters_by_name)}
-        return {name: row for name, row in known.items() if len({self.defaults[item] for item in row}) == 1}
-
-    @cached_property
     def needs_ages(self) -> bool:
         return ages_matter(self)
 
-    def scopes(self, values: Mapping[str, Value], weights: Sequence[Value] | None = None) -> list[Scope]:
-        """The formulas' names in each age group; or, given the groups' ``weights``, in all as one."""
-        groups = [
-            Scope(values, {**self.definitions, **self.risks, **{name: row[age] for name, row in self.by_age.items()}})
-            for age in range(len(AGE_GROUPS))
-        ]
-        if weights is None:
-            return groups
-        pairs = list(zip(groups, weights, strict=True))
-        means = {name: sum(group[name] * weight for group, weight in pairs) for name in (*self.by_age, *self.risks)}
-        return [Scope({**values, **means}, self.definitions)]
-
-    def susceptibility(self, scope: Scope) -> dict[str, Value]:
-        found: dict[str, Value] = {}
-        for flow in self.infections:
-            found[flow.source] = found.get(flow.source, 0.0) + scope(flow.rate, infection=1.0)
-        return found
-
-    def infectious_days(self, scope: Scope) -> Value:
-        """The days of infectiousness that follow one infection of a susceptible, along every path."""
-
-        @cache
-        def from_entering(name: str) -> Value:
-            exits = [(scope(flow.rate), flow.target) for flow in self.course if flow.source == name]
-            onward = sum(rate * from_entering(target) for rate, target in exits)
-            return (
-                (scope(self.infectiousness.get(name, 0.0)) + onward) / sum(rate for rate, _ in exits) if exits else 0.0
-            )
-
-        first = [flow for flow in self.infections if flow.source == self.susceptible]
-        return sum(scope(flow.rate, infection=1.0) * from_entering(flow.target) for flow in first)
-
     def infectious_period(self, p: Mapping[str, Value], weights: Sequence[Value]) -> Value:
-        """γ: the mean of those days over the age groups, without isolation or drift."""
+        """γ: the mean days of infectiousness over the age groups, without isolation or drift."""
         values = {**p, **self.at_rest}
         if not self.needs_ages:
             return self.infectious_days(self.scopes(values, weights)[0])
         return sum(w * self.infectious_days(scope) for scope, w in zip(self.scopes(values), weights, strict=True))
+
+
+def _completed(fields: dict[str, Any]) -> dict[str, Any]:
+    """A declaration's fields in their full form: each immunisation with its compartments and flows."""
+    fields = fields | {name: tuple(fields[name]) for name in _SEQUENCES}
+    fields["age_groups"] = as_labels(as_groups(fields["age_groups"]))
+    vaccine = next((product for product in fields["immunisations"] if product.name == VACCINE.name), None)
+    if vaccine is None and fields["vaccinated"] in fields["compartments"]:  # its vaccine's flows are written out
+        fields["immunisations"] += (replace(VACCINE, compartment=fields["vaccinated"]),)
+    elif vaccine:
+        fields["vaccinated"] = fields["vaccinated"] or vaccine.compartment
+        vaccine = replace(vaccine, compartment=fields["vaccinated"])
+        fields["immunisations"] = tuple(vaccine if x.name == vaccine.name else x for x in fields["immunisations"])
+    for product in fields["immunisations"]:
+        if product.compartment not in fields["compartments"]:
+            fields |= _protection(Declaration(**fields), product)
+    return fields
+
+
+def _protection(declared: Declaration, product: Immunisation) -> dict[str, Any]:
+    """The fields that change when ``product`` gets its compartments and flows."""
+    leaving = [flow for flow in declared.flows if flow.source == declared.susceptible]
+    infections = [flow for flow in leaving if flow in declared.infections]
+    if not infections:
+        return {}  # the checks will name this
+    importations = [flow for flow in leaving if "imports" in declared.uses(flow.rate) and flow not in infections]
+    stages, infectiousness = breakthrough_stages(product, infections), declared.infectiousness
+    return {
+        "compartments": (*declared.compartments, product.compartment, *stages.values()),
+        "flows": (*declared.flows, *protected_flows(product, infections, importations, declared.flows)),
+        "infectiousness": infectiousness | {stages[name]: x for name, x in infectiousness.items() if name in stages},
+        "series": tuple(counting_breakthroughs(series, stages) for series in declared.series),
+    }
 
 
 @lru_cache

@@ -89,7 +89,9 @@ class Scope(dict[str, Any]):
         """The value of ``expression``, with other values for some names if they are given."""
         if not isinstance(expression, str):
             return np.float64(expression)
-        if not supposing:
-            return parse(expression)(self)
+        return parse(expression)(self.supposing(**supposing) if supposing else self)
+
+    def supposing(self, **values: Any) -> "Scope":
+        """A scope in which these names have other values, and every formula is worked out anew."""
         known = {name: value for name, value in self.items() if name not in self.formulas}
-        return Scope(known | supposing, self.formulas)(expression)
+        return Scope(known | values, self.formulas)

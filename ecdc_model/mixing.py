@@ -1,18 +1,19 @@
 """Who meets whom. In a contact matrix the row is the person and the column is those whom they meet in a day."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecdc_model.ages import AgeBand, as_bands, shares
 from ecdc_model.disease import Disease
 from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS, SETTINGS
 from ecdc_model.parameters import as_numbers
 
-LAYERS = 4  # contacts that no targeted measure reaches; then those that each of the three does
-SHIELDED_FROM = AGE_GROUPS.index("70-79")
+_PUPILS = as_bands(["0-9", "10-19"])  # of primary and of secondary schools
+_SHIELDED = as_bands(["70+"])
 
 
 @dataclass(frozen=True)
@@ -23,26 +24,28 @@ class Mixing:
     weights: np.ndarray  # (runs, age)
 
 
-def _split_by_measure(contacts: np.ndarray) -> np.ndarray:
+def _split_by_measure(contacts: np.ndarray, groups: Sequence[AgeBand]) -> np.ndarray:
+    """Into layers: the contacts that no targeted measure reaches, then those that each of the three does."""
     home, school, work, other = np.moveaxis(contacts, 1, 0)
-    old = np.arange(len(AGE_GROUPS)) >= SHIELDED_FROM
-    with_old = old[:, None] | old[None, :]
+    not_shielded = 1 - shares(groups, _SHIELDED)
+    unshielded = not_shielded * not_shielded.T  # the share of contacts in which neither person is shielded
     # School contacts belong to the pupils in them; those between adults, or across both schools, go half to each.
-    leaning = np.array([1, -1, *[0] * (len(AGE_GROUPS) - 2)])
-    primary = (1 + np.sign(leaning[:, None] + leaning[None, :])) / 2
+    leaning = shares(groups, _PUPILS) @ [1, -1]
+    primary = (1 + np.clip(leaning[:, None] + leaning[None, :], -1, 1)) / 2
     layers = [
-        home + (work + other) * ~with_old,
-        school * primary * ~with_old,
-        school * (1 - primary) * ~with_old,
-        (school + work + other) * with_old,
+        home + (work + other) * unshielded,
+        school * primary * unshielded,
+        school * (1 - primary) * unshielded,
+        (school + work + other) * (1 - unshielded),
     ]
     return np.stack(layers, axis=1)
 
 
-def check_contacts(contacts: ArrayLike) -> np.ndarray:
-    """``contacts`` as doubles of shape (runs, setting, age, age)."""
+def check_contacts(contacts: ArrayLike, age_groups: Sequence[str]) -> np.ndarray:
+    """``contacts`` as doubles of shape (runs, setting, age, age), for the ``age_groups`` or for the decades."""
     matrices = as_numbers("contacts", contacts)
-    shape = (len(SETTINGS), len(AGE_GROUPS), len(AGE_GROUPS))
+    ages = len(age_groups) if matrices.shape[-1:] == (len(age_groups),) else len(AGE_GROUPS)
+    shape = (len(SETTINGS), ages, ages)
     if matrices.shape[-3:] != shape or matrices.ndim > 4:
         raise InputError(f"contacts must have the shape {shape}, by {', '.join(SETTINGS)}, not {matrices.shape}")
     matrices = matrices.reshape(-1, *shape)
@@ -60,19 +63,19 @@ def mix(
     group's infectious period, which spares a fit from solving for it at every gradient.
     """
     runs, ages = population.shape
-    shares = population / population.sum(axis=1, keepdims=True)
+    pyramid = population / population.sum(axis=1, keepdims=True)
     young = np.broadcast_to(parameters["young_susceptibility"], runs)[:, None]
     if contacts is None and (young == 1).all():
-        return Mixing(np.ones((runs, 1, ages, ages)), shares)
+        return Mixing(np.ones((runs, 1, ages, ages)), pyramid)
     layers = np.ones((runs, 1, ages, ages))
     if contacts is not None:
-        inverse = np.divide(1, shares, out=np.zeros_like(shares), where=shares > 0)
-        layers = _split_by_measure(contacts) * inverse[:, None, None, :]
-    susceptibility = 1 - (1 - young) * np.array([1, 0.5, *[0] * (ages - 2)])
+        inverse = np.divide(1, pyramid, out=np.zeros_like(pyramid), where=pyramid > 0)
+        layers = _split_by_measure(contacts, disease.age_bands) * inverse[:, None, None, :]
+    susceptibility = 1 - (1 - young) * (shares(disease.age_bands, _PUPILS) @ [1, 0.5])
     layers = layers * susceptibility[:, None, :, None]
 
     periods = [disease.infectious_days(scope) for scope in disease.scopes({**parameters, **disease.at_rest})]
-    spread = shares[:, :, None] * layers.sum(axis=1)
+    spread = pyramid[:, :, None] * layers.sum(axis=1)
     generation = spread * np.stack([np.broadcast_to(days, runs) for days in periods], axis=1)[:, None, :]
     right, left = _leading_vector(generation), _leading_vector(generation.swapaxes(1, 2))
     weights = np.einsum("ra,rab,rb->rb", left, spread, right) / np.sum(left * right, axis=1, keepdims=True)

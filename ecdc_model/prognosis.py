@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecdc_model.disease import Disease, Flow
+from ecdc_model.disease import Disease
+from ecdc_model.flows import Flow
 from ecdc_model.formulas import Scope
 from ecdc_model.numerics.autodiff import Value
 from ecdc_model.series import Series

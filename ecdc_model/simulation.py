@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ecdc_model.ages import DECADES, AgeBand, as_bands, as_labels, or_each_of, rebin, rebin_contacts, shares
 from ecdc_model.disease import Disease
 from ecdc_model.disease_checks import check_outflows
 from ecdc_model.diseases.ecdc2020 import ECDC_2020
@@ -17,6 +18,7 @@ from ecdc_model.engine.batch import Setup, run_batch
 from ecdc_model.engine.day import Structure
 from ecdc_model.engine.response import GENERAL
 from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.formulas import Scope
 from ecdc_model.interventions import (
     NPI_RULES,
     DateLike,
@@ -28,7 +30,6 @@ from ecdc_model.interventions import (
     warn_if_cancelled,
 )
 from ecdc_model.mixing import check_contacts, mix
-from ecdc_model.names import AGE_GROUPS
 from ecdc_model.parameters import as_numbers, check_value, waning_rate
 from ecdc_model.seasons import holidays, yearly_cycle
 from ecdc_model.vaccination import Vaccination, roll_out, step_path
@@ -48,9 +49,10 @@ def simulate(
     contact_factor: Changes | None = None,
     detection_factor: Changes | None = None,
     contacts: ArrayLike | None = None,
-    vaccination: Vaccination | None = None,
+    vaccination: Vaccination | Sequence[Vaccination] | None = None,
     variants: Sequence[Variant] = (),
     disease: Disease = ECDC_2020,
+    age_groups: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Run the model from ``start`` (day 0, when the imported cases arrive) to day ``days``.
 
@@ -58,12 +60,14 @@ def simulate(
     for each run; the result then has a ``run`` dimension.
 
     Args:
-        population: People in the nine age groups.
+        population: People in the nine decades, 0-9 to 80+, or in the disease's own ``age_groups``.
         parameters: Values by name; the rest keep their defaults. ``isolation_rate`` may be a mapping from dates to
             the rate from each date on, as ``contact_factor`` and ``detection_factor`` are.
         contacts: Daily contacts by setting (home, school, work, other), age group and the contact's age group.
-            Without them mixing is homogeneous.
+            They too may be for the decades or for the disease's groups. Without them mixing is homogeneous.
+        vaccination: A campaign, or several.
         disease: By default the report's model.
+        age_groups: The bands of the result; by default those of ``population``.
 
     Returns:
         ``state`` by date, compartment and age group; ``expected`` by date, series and age group; and by date,
@@ -80,32 +84,37 @@ def simulate(
         raise InputError(unknown_name("npi_rule", npi_rule, NPI_RULES))
     # The engine starts on the eve, when nobody is infectious yet, and the imports are that day's only flow.
     dates = pd.date_range(as_date("start", start) - pd.Timedelta(days=1), periods=int(days) + 2)
-    given = dict(parameters or {})
-    isolation = _daily_isolation(given, dates)
-    people = _check_population(population)
+    overrides = dict(parameters or {})
+    isolation = _daily_isolation(overrides, dates)
+    people, population_bands = _population_by_group(population, disease)
+    result_bands = population_bands if age_groups is None else as_bands(age_groups)
     values = {
-        name: check_value(disease.parameters_by_name, name, value) for name, value in (disease.defaults | given).items()
+        name: check_value(disease.parameters_by_name, name, value)
+        for name, value in (disease.defaults | overrides).items()
     }
-    matrices = None if contacts is None else check_contacts(contacts)
+    matrices = None if contacts is None else check_contacts(contacts, disease.age_groups)
     measure_lists: Any = [measures] if all(isinstance(item, Measure) for item in measures) else measures
     sizes = {name: np.shape(value) for name, value in values.items()} | {"population": people.shape[:-1]}
     sizes |= {"measures": () if measure_lists is not measures else (len(measures),)}
     sizes |= {"contacts": np.shape(contacts)[:-3]} if contacts is not None else {}
     runs = _count_runs(sizes)
-    people = np.broadcast_to(people, (runs or 1, len(AGE_GROUPS)))
+    people = np.broadcast_to(people, (runs or 1, len(disease.age_groups)))
     values = {name: np.broadcast_to(value, len(people)) for name, value in values.items()}
     _check_together(disease, values, people, isolation)
 
     levels = _levels(measure_lists, dates, npi_rule, matrices is not None)
+    if matrices is not None and matrices.shape[-1] != people.shape[-1]:
+        matrices = rebin_contacts(matrices, people[:, None, None] * shares(disease.age_bands, DECADES).T)
     mixing = mix(disease, people, matrices, values)
-    structure = Structure(disease, True, mixing.layers.shape[1], vaccination is not None, literal=npi_rule == "literal")
+    campaigns = [vaccination] if isinstance(vaccination, Vaccination) else vaccination
+    structure = Structure(disease, True, mixing.layers.shape[1], bool(campaigns), literal=npi_rule == "literal")
     setup = Setup(structure, people, mixing, levels, np.eye(1, len(dates)), isolation[None])
     setup = replace(setup, holiday=holidays(dates)[None])
     if np.any(values["initial_immunity"] * values["immunity_days"]):  # day 0 has all of the initial immunity
         on_the_eve = -waning_rate(values["immunity_days"])[:, None] * setup.importing
         setup = replace(setup, waning=on_the_eve)
-    if vaccination is not None:
-        setup = _vaccinate(setup, vaccination, dates, values["vaccine_immunity_days"])
+    if campaigns:
+        setup = _vaccinate(setup, campaigns, dates, values)
     factors = np.ones((1, len(dates), len(disease.factors)))
     for key, factor, changes in (
         ("contact", "transmission", contact_factor),
@@ -119,25 +128,28 @@ def simulate(
     if (seasonal := cycle + np.log(values["holiday_contacts"])[:, None] * holidays(dates)).any():
         factors = np.repeat(factors, len(seasonal), axis=0)
         factors[:, :, 0] *= np.exp(seasonal)
-    result = _run(setup, values, factors, dates)
+    result = _run(setup, values, factors, dates, result_bands)
     return result if runs else result.isel(run=0)
 
 
-def _daily_isolation(given: dict[str, Any], dates: pd.DatetimeIndex) -> np.ndarray:
-    """Take a rate that varies by day out of ``given``."""
-    rate = given.get("isolation_rate")
+def _daily_isolation(parameters: dict[str, Any], dates: pd.DatetimeIndex) -> np.ndarray:
+    """Take a rate that varies by day out of ``parameters``."""
+    rate = parameters.get("isolation_rate")
     if isinstance(rate, Mapping) or (isinstance(rate, pd.Series) and isinstance(rate.index, pd.DatetimeIndex)):
-        return step_path("isolation_rate", given.pop("isolation_rate"), dates, 0.0)
+        return step_path("isolation_rate", parameters.pop("isolation_rate"), dates, 0.0)
     return np.zeros(len(dates))
 
 
-def _check_population(population: ArrayLike) -> np.ndarray:
+def _population_by_group(population: ArrayLike, disease: Disease) -> tuple[np.ndarray, tuple[AgeBand, ...]]:
+    """People in the disease's age groups, and the bands that they were given in."""
     people = as_numbers("population", population)
-    if people.ndim not in (1, 2) or people.shape[-1] != len(AGE_GROUPS):
-        raise InputError(f"population needs nine age groups (0-9 to 80+), but has the shape {people.shape}")
+    bands = disease.age_bands if people.shape[-1:] == (len(disease.age_bands),) else DECADES
+    if people.ndim not in (1, 2) or people.shape[-1] != len(bands):
+        needed = f"nine age groups {or_each_of(disease.age_groups)}"
+        raise InputError(f"population needs {needed}, but has the shape {people.shape}")
     if not (np.isfinite(people).all() and (people >= 0).all() and (people.sum(axis=-1) > 0).all()):
         raise InputError("population must be finite, not negative and not all zero")
-    return people
+    return rebin(people, bands, disease.age_bands), bands
 
 
 def _count_runs(sizes: Mapping[str, tuple[int, ...]]) -> int:
@@ -174,10 +186,20 @@ def _levels(lists: Sequence[Sequence[Measure]], dates: pd.DatetimeIndex, npi_rul
     return levels
 
 
-def _vaccinate(setup: Setup, campaign: Vaccination, dates: pd.DatetimeIndex, waning_days: np.ndarray) -> Setup:
-    cases, case_of_run = np.unique(np.column_stack([setup.population, waning_days]), axis=0, return_inverse=True)
-    rollouts = [roll_out([campaign], case[:-1], dates[1:], case[-1]) for case in cases]
-    eve = ((0, 0), (1, 0), (0, 0))
+def _vaccinate(
+    setup: Setup, campaigns: Sequence[Vaccination], dates: pd.DatetimeIndex, values: Mapping[str, np.ndarray]
+) -> Setup:
+    """Runs that agree in their population and in how long protection lasts share a rollout."""
+    disease = setup.structure.disease
+    scope, runs = Scope(values, disease.all_definitions), len(setup.population)
+    lasting = [np.broadcast_to(scope(product.protection_days), runs) for product in disease.immunisations]
+    cases = np.column_stack([setup.population, *lasting])
+    _, examples, case_of_run = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+    rollouts = [
+        roll_out(campaigns, disease, setup.population[run], dates[1:], {name: x[run] for name, x in values.items()})
+        for run in examples
+    ]
+    eve = ((0, 0), (1, 0), (0, 0), (0, 0))
     return replace(
         setup,
         protected=np.pad([rollout.protected for rollout in rollouts], eve)[case_of_run],
@@ -186,16 +208,23 @@ def _vaccinate(setup: Setup, campaign: Vaccination, dates: pd.DatetimeIndex, wan
     )
 
 
-def _run(setup: Setup, values: Mapping[str, np.ndarray], factors: np.ndarray, dates: pd.DatetimeIndex) -> xr.Dataset:
+def _run(
+    setup: Setup,
+    values: Mapping[str, np.ndarray],
+    factors: np.ndarray,
+    dates: pd.DatetimeIndex,
+    bands: Sequence[AgeBand],
+) -> xr.Dataset:
     result, states = None, tuple(("state", name) for name in setup.structure.compartments)
+    groups = setup.structure.disease.age_bands
     # The response delay shapes the tables, so each distinct one needs a pass of its own.
     for delay in np.unique(values["response_delay_days"]):
         delayed = replace(setup, structure=replace(setup.structure, response_delay_days=int(delay)))
         paths = run_batch(delayed, values, factors, first_day=1, ages=True, further=states, trends=True)
         part = xr.Dataset(
             {
-                "state": (("run", "date", "compartment", "age_group"), paths.further),
-                "expected": (("run", "date", "series", "age_group"), paths.series),
+                "state": (("run", "date", "compartment", "age_group"), rebin(paths.further, groups, bands)),
+                "expected": (("run", "date", "series", "age_group"), rebin(paths.series, groups, bands)),
                 "contacts": (("run", "date"), paths.contacts),
                 "reproduction_number": (("run", "date"), paths.reproduction),
             },
@@ -203,7 +232,7 @@ def _run(setup: Setup, values: Mapping[str, np.ndarray], factors: np.ndarray, da
                 "date": dates[1:],
                 "compartment": list(setup.structure.compartments),
                 "series": list(setup.structure.disease.series_by_name),
-                "age_group": list(AGE_GROUPS),
+                "age_group": list(as_labels(bands)),
             },
             {"source": "simulated"},
         )

@@ -26,7 +26,7 @@ from forecasting.forecast_files import FORMAT_VERSION, described, fit_id
 from forecasting.forecast_series import as_attribute, series_of
 from forecasting.nowcasts import with_nowcast
 from forecasting.projection.observation_noise import draw_noise
-from forecasting.projection.outcomes import AGE_DRAWS, BANDS, TRENDS, outcomes
+from forecasting.projection.outcomes import BANDS, TRENDS, age_draws, outcomes
 from forecasting.scenarios.caveats import caveats
 from forecasting.scenarios.changes import scenario_outcomes
 from forecasting.scenarios.definition import STATUS_QUO, ScenariosLike, read_scenarios
@@ -176,7 +176,7 @@ def _mechanistic(projector: Projector, plans: Sequence[Plan], cores: int) -> xr.
         "fitted_date": dates[1:first],
         "model_date": dates[1:],
         "age_group": list(AGE_GROUPS),
-        "age_draw": np.arange(min(projector.count, AGE_DRAWS)),
+        "age_draw": np.arange(age_draws(projector.count, len(projector.disease.age_groups))),
         "band": list(BANDS),
     }
     dims = {name: ("scenario", "country", *inner) for name, inner in _DIMS.items()}

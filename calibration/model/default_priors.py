@@ -10,6 +10,7 @@ from calibration.inputs import Inputs
 from calibration.model.earlier_data import starting_state
 from calibration.model.period import Period
 from calibration.model.priors import PriorSettings
+from calibration.settings.age_bands import SEVERITY_ROW
 from calibration.settings.config import Config
 from calibration.settings.presets import preset_named
 from countries.climate import hemisphere
@@ -62,8 +63,7 @@ def default_priors(
     by_age = inputs.table.loc[inputs.table["age_group"] != "", "series"].unique()
     for series in disease.series:
         if series.name in by_age and series.age_factors:
-            # Every other factor by age builds on the severity's.
-            rows = disease.by_age.get("age_severity", ()) + disease.by_age[str(series.age_factors)]
+            rows = disease.by_age.get(SEVERITY_ROW, ()) + disease.by_age[str(series.age_factors)]
             priors |= {str(name): _AS_DECLARED for name in rows if name in entries}
     if "mild_infectious_days" in priors and ("isolation_rate" in config.priors or config.fixed.get("isolation_rate")):
         # This leaves room to isolate up to half of the mild cases a day.

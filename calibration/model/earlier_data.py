@@ -126,9 +126,10 @@ def _implied(
 def starting_state(inputs: Inputs, period: Period, p: Mapping[str, list[float]]) -> pd.DataFrame:
     """By country and parameter; NaN for the level of a series that a country lacks. ``p`` has the usual values."""
     disease, found = inputs.disease, []
-    for index, (code, rows) in enumerate(totals_by_country(inputs).items()):
-        own = {name: p[name][index] for name in disease.parameters_by_name}
-        found.append(_implied(disease, rows, inputs.population.loc[code].to_numpy(float), own, period))
+    population = inputs.population_by_group(disease)
+    for index, rows in enumerate(totals_by_country(inputs).values()):
+        values = {name: p[name][index] for name in disease.parameters_by_name}
+        found.append(_implied(disease, rows, population[index], values, period))
     table = pd.DataFrame(found).clip(lower=1e-6)
     severe = sorted({str(s.level) for s in disease.series if s.is_count and not s.prompt} & set(table))
     if severe and _SEVERITY in disease.parameters_by_name and _SEVERITY not in inputs.config.fixed:

@@ -1,7 +1,7 @@
 """What drives the engine from outside, by country and day: measures, imports, mixing, doses and covariates."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from calibration.inputs import Inputs
 from calibration.model.period import DAY
 from calibration.model.random_walks import calendar_effects
 from calibration.model.specification import Specification
+from calibration.settings.age_bands import banded_series
 from calibration.settings.config import Covariate, ModelOptions
 from ecdc_model.engine.batch import Setup
 from ecdc_model.engine.day import Structure
@@ -26,41 +27,43 @@ _RECENT_DOSES = 14
 
 def country_measures(inputs: Inputs, options: ModelOptions, code: str) -> list[Measure]:
     columns = [inputs.measures[name].to_numpy() for name in ("country", "measure", "start", "end", "partial")]
-    own = zip(*(column[columns[0] == code] for column in columns[1:]), strict=True)
+    rows = zip(*(column[columns[0] == code] for column in columns[1:]), strict=True)
     return [
         Measure(name, pd.Timestamp(start), None if pd.isna(end) else pd.Timestamp(end), bool(partial))
-        for name, start, end, partial in own
+        for name, start, end, partial in rows
         if options.partial_measures or not partial
     ]
 
 
-def _told_by_age(spec: Specification) -> bool:
-    """With even mixing all ages are infected alike, so a survey's band needs no groups."""
-    disease, table = spec.disease, spec.inputs.table
-    banded = set(table.loc[table["age_group"] != "", "series"]) - {s.name for s in disease.series if s.is_survey}
+def _informed_by_age(spec: Specification) -> bool:
+    """Whether the data comes by age, or a factor by age on what is reported is not 1."""
+    disease = spec.disease
     reported = set().union(*(disease.uses(item) for series in disease.series for item in series.formulas))
     factors = [name for row in disease.age_factors.values() for name in row if name in reported]
-    return bool(banded) or any(name in spec.priors or set(spec.values[name]) != {1.0} for name in factors)
+    uneven = any(name in spec.priors or set(spec.values[name]) != {1.0} for name in factors)
+    return uneven or bool(banded_series(disease, spec.inputs.table))
 
 
 def engine_setup(spec: Specification, dates: pd.DatetimeIndex) -> Setup:
     """The status quo on ``dates``, with one run for each country."""
     inputs, values = spec.inputs, {name: np.array(value) for name, value in spec.values.items()}
     measures = [country_measures(inputs, spec.options, code) for code in inputs.countries]
-    extended = calendar_dates(dates, [measure for own in measures for measure in own])
+    extended = calendar_dates(dates, [measure for in_place in measures for measure in in_place])
     if spec.period.window_days:
         extended = extended[extended >= dates[0] - _LONGEST_MEMORY]
-    population = inputs.population.to_numpy(float)
-    mixing = mix(spec.disease, population, None if inputs.contacts is None else inputs.contacts.to_numpy(), values)
+    population = inputs.population_by_group(spec.disease)
+    mixing = mix(spec.disease, population, inputs.contacts_by_group(spec.disease), values)
     structure = Structure(
         spec.disease,
-        by_age=inputs.contacts is not None or values["young_susceptibility"][0] != 1 or _told_by_age(spec),
+        by_age=inputs.contacts is not None or values["young_susceptibility"][0] != 1 or _informed_by_age(spec),
         layers=mixing.layers.shape[1],
         literal=spec.options.npi_rule == "literal",
         response_delay_days=int(values["response_delay_days"][0]),
     )
     importing = np.array([dates == start - DAY for start in spec.period.starts], float)
-    setup = Setup(structure, population, mixing, np.stack([calendar(own, extended) for own in measures]), importing)
+    setup = Setup(
+        structure, population, mixing, np.stack([calendar(in_place, extended) for in_place in measures]), importing
+    )
     if "holiday" in spec.disease.used_names:
         setup = replace(setup, holiday=np.tile(holidays(dates), (len(population), 1)))
     if inputs.config.vaccination is None:
@@ -68,7 +71,7 @@ def engine_setup(spec: Specification, dates: pd.DatetimeIndex) -> Setup:
     if not (inputs.table["series"] == "doses").any():
         raise InputError("the config has a [vaccination] table, but the data has no series of doses")
     plans = [campaigns(spec, code) for code in inputs.countries]
-    return vaccinate(setup, dates, plans, spec.values["vaccine_immunity_days"])
+    return vaccinate(setup, dates, plans, values)
 
 
 def campaigns(spec: Specification, code: str) -> list[Vaccination]:
@@ -84,11 +87,13 @@ def campaigns(spec: Specification, code: str) -> list[Vaccination]:
 
 
 def vaccinate(
-    setup: Setup, dates: pd.DatetimeIndex, plans: Sequence[Sequence[Vaccination]], waning_days: Sequence[float]
+    setup: Setup, dates: pd.DatetimeIndex, plans: Sequence[Sequence[Vaccination]], values: Mapping[str, np.ndarray]
 ) -> Setup:
-    """``setup`` with each country's campaigns."""
-    cases = zip(plans, setup.population, waning_days, strict=True)
-    rollouts = [roll_out(plan, people, dates, days) for plan, people, days in cases]
+    """``setup`` with each country's campaigns. ``values`` has each parameter by country."""
+    rollouts = [
+        roll_out(plan, setup.structure.disease, people, dates, {name: x[index] for name, x in values.items()})
+        for index, (plan, people) in enumerate(zip(plans, setup.population, strict=True))
+    ]
     return replace(
         setup,
         structure=replace(setup.structure, by_age=True, vaccination=True),

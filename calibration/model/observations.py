@@ -4,8 +4,8 @@ Weekly sums sidestep weekday patterns, and daily occupancies are far from indepe
 becomes the count behind it, which is its value times an ``exposure``.
 """
 
-import re
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,13 @@ from calibration.inputs import Note
 from calibration.late_reports import completed
 from calibration.model.period import DAY, PROMPT_SETTLE_DAYS
 from calibration.model.specification import Specification
+from ecdc_model.ages import DECADES, STANDARD_PYRAMID, YEARS_BY_MONTH, AgeBand, shares
 from ecdc_model.disease import Disease
+from ecdc_model.engine.day import Structure
 from ecdc_model.errors import InputError
-from ecdc_model.names import AGE_GROUPS
 from ecdc_model.series import Series
 
 _STREAM = ["country", "series", "age_group"]
-_YEARS = np.arange(110)
 _A_YEAR = 365 * DAY
 _FEWEST_SEEN = 3  # the count behind the least value of a series that is seldom 0, at least
 _MOST_UNSURE = 1.5  # the sd of a nowcast's log, past which it tells nothing anyway
@@ -115,27 +115,25 @@ def _borrowed(table: pd.DataFrame, spec: Specification) -> list[Note]:
     return notes
 
 
-def term_weights(table: pd.DataFrame, declared: dict[str, Series], people: np.ndarray, ages: int) -> np.ndarray:
+def term_weights(
+    table: pd.DataFrame, declared: dict[str, Series], people: np.ndarray, structure: Structure
+) -> np.ndarray:
     """By observation and modelled age group: the count that one unit of the model's output on one day stands for."""
     kinds = list(zip(table["age_group"], table["series"], strict=True))
-    shares = {(band, name): band_shares(band, declared[name]) for band, name in set(kinds)}
-    by_age = np.array([shares[kind] for kind in kinds])
+    groups = structure.disease.age_bands
+    in_band = {(band, name): band_shares(band, declared[name], groups) for band, name in set(kinds)}
+    by_age = np.array([in_band[kind] for kind in kinds])
     is_summed = table["series"].map(lambda name: declared[name].measured.over_ages == "sum").to_numpy(bool)
     is_survey = table["series"].map(lambda name: declared[name].is_survey).to_numpy(bool)
     # The model gives each group's part of the whole population's rate or share; a band has its own people.
     within = np.where(is_summed, 1.0, np.sum(by_age * people, axis=1) / people.sum(axis=1))
-    weights = by_age / within[:, None] if ages > 1 else np.ones((len(table), 1))
+    weights = by_age / within[:, None] if structure.ages > 1 else np.ones((len(table), 1))
     return weights * (table["exposure"].to_numpy() / np.where(is_survey, table["days"], 1))[:, None]
 
 
-def band_shares(band: str, series: Series) -> np.ndarray:
-    """The share of each of the nine groups' events that falls in an age band such as "75-84" or "85+"."""
+def band_shares(band: str, series: Series, groups: Sequence[AgeBand] = DECADES) -> np.ndarray:
+    """The share of each age group's events that falls in a band such as "75-84" or "85+"."""
     if not band:
-        return np.ones(len(AGE_GROUPS))
-    if not (match := re.fullmatch(r"(\d+)(?:-(\d+)|(\+))?", band)):
-        raise InputError(f"the age group {band!r} is not a band such as 65-74 or 85+")
-    first, last = int(match[1]), _YEARS[-1] if match[3] else int(match[2] or match[1])
-    # Above 80 the population thins out about as a half-normal curve does.
-    events = np.exp(series.age_slope * _YEARS - (np.maximum(_YEARS + 0.5 - 80, 0) / 10) ** 2)
-    groups = np.minimum(_YEARS // 10, len(AGE_GROUPS) - 1)
-    return np.bincount(groups, events * (first <= _YEARS) * (last >= _YEARS)) / np.bincount(groups, events)
+        return np.ones(len(groups))
+    events = STANDARD_PYRAMID * np.exp(series.age_slope * YEARS_BY_MONTH)
+    return shares(groups, [AgeBand.parse(band)], events)[:, 0]

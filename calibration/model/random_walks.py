@@ -70,8 +70,10 @@ def starting_level(spec: Specification, setup: Setup, p: Mapping[str, Value], pe
     reduction = np.minimum(p["npi_scale"] * per_country(effect[:, -1]), CAP)
     susceptible = 1 - p["initial_immunity"]
     if setup.vaccinated is not None:
-        covered = np.sum(setup.vaccinated * setup.mixing.weights, axis=1)
-        susceptible = susceptible * (1 - p["vaccine_infection_efficacy"] * per_country(covered))
+        scope = Scope(p, spec.disease.all_definitions)
+        for product, protected in zip(spec.disease.immunisations, setup.vaccinated.swapaxes(0, 1), strict=True):
+            covered = np.sum(protected * setup.mixing.weights, axis=1)
+            susceptible = susceptible * (1 - scope(product.against_infection) * per_country(covered))
     return p["initial_reproduction"] / (p["r0"] * susceptible * (1 - reduction))
 
 

@@ -218,7 +218,7 @@ def _check_together(inputs: Inputs, values: Mapping[str, list[float]], priors: M
             "fixed: imported_cases must be above 0, or nobody is ever infected, and at most the population"
         )
     p = {name: np.array(value) for name, value in values.items()}
-    if np.any(disease.infectious_period(p, list(inputs.population.to_numpy().T / people)) <= 0):
+    if np.any(disease.infectious_period(p, list(inputs.population_by_group(disease).T / people)) <= 0):
         raise InputError(f"fixed: nobody is infectious with this {disease.infectiousness_names}")
     # Rates are as a rule monotonic in their parameters, so the priors' corners are the hardest test.
     rng = np.random.default_rng(0)

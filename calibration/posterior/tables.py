@@ -39,7 +39,7 @@ def _observing(
     room = (slot.max() // WIDTH + 1) * WIDTH
     after = dates.get_indexer(table["date"]) + 1
     before = np.maximum(after - table["days"].to_numpy(), 0)
-    by_age, ages = term_weights(table, seen, setup.population[country], setup.structure.ages), setup.structure.ages
+    by_age, ages = term_weights(table, seen, setup.population[country], setup.structure), setup.structure.ages
     row, age = np.nonzero(by_age)
     output = table["series"].map(list(seen).index).to_numpy(int)[row] * ages + age
     ends = [(output * (len(dates) + 1) + day[row]) * WIDTH + lane[row] for day in (before, after)]

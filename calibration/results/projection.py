@@ -44,7 +44,7 @@ class Projector:
         self._draws = {name: x.to_numpy().reshape(total, *x.shape[2:])[chosen] for name, x in posterior.items()}
 
     def generator(self, purpose: str, country: str = "") -> np.random.Generator:
-        """A stream of its own, so that no draw depends on the order of the work or on the scenarios."""
+        """A separate stream, so that no draw depends on the order of the work or on the scenarios."""
         return np.random.default_rng([self.seed, *f"{purpose} {country}".encode()])
 
     def parameters(self, index: int) -> dict[str, np.ndarray]:
@@ -53,9 +53,9 @@ class Projector:
         return p | {name: x if (x := self._draws[name]).ndim == 1 else x[:, index] for name in self.priors}
 
     def country_setup(self, index: int) -> Setup:
-        own, mixing = slice(index, index + 1), self.setup.mixing
-        arrays: dict[str, Any] = {name: array[own] for name, array in self.setup.by_run().items()}
-        return replace(self.setup, mixing=Mixing(mixing.layers[own], mixing.weights[own]), **arrays)
+        row, mixing = slice(index, index + 1), self.setup.mixing
+        arrays: dict[str, Any] = {name: array[row] for name, array in self.setup.by_run().items()}
+        return replace(self.setup, mixing=Mixing(mixing.layers[row], mixing.weights[row]), **arrays)
 
     def campaigns(self, index: int) -> list[Vaccination]:
         return forcing.campaigns(self._spec, self.inputs.countries[index])

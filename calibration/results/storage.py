@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from calibration.age_structure import FINE_VARIABLES
 from calibration.inputs import Inputs
 from calibration.model.period import Period
 from calibration.model.priors import Calibrated
@@ -114,6 +115,7 @@ def write(
     )
     if inputs.contacts is not None:
         constants["contacts"] = inputs.contacts
+    constants.update(inputs.fine_ages)
     settings = {
         "config": inputs.config.model_dump(mode="json", by_alias=True, exclude_unset=True),
         "disease": asdict(spec.disease),
@@ -153,6 +155,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Specification, xr.DataTree, dict
         bool(tree.attrs["simulated"]),
         tuple(settings["skipped"]),
         suspects if len(suspects) else no_suspects(),
+        constants[[name for name in FINE_VARIABLES if name in constants]],
     )
     disease = as_disease(settings["disease"]) if "disease" in settings else ECDC_2020
     # A parameter that is newer than the fit takes its default.

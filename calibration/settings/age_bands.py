@@ -1,39 +1,112 @@
-"""Gives age groups one factor between them where the data's bands cannot tell them apart.
+"""Suits a disease to the age bands of its data: groups that meet the bands' edges, and a factor for each band.
 
-A band's count pins down the sum over its groups. With a factor for each, that is a curved ridge, and slow to sample.
+A band's count pins down the sum over its groups. With a factor for each group that is a curved ridge, and slow to
+sample; and with one factor for a group that a band cuts, the two sides cannot both be met.
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ecdc_model.ages import STANDARD_PYRAMID, AgeBand, as_bands, as_labels, membership, shares, split_at
+from ecdc_model.declaration import weighted_mean
 from ecdc_model.disease import Disease
-from ecdc_model.names import AGE_GROUPS
+from ecdc_model.formulas import parse
+from ecdc_model.parameters import ABOVE_ZERO, Parameter
+from ecdc_model.series import Series
+
+SEVERITY_ROW = "age_severity"  # every other factor by age builds on it
+_MOST_GROUPS = 24  # each costs a run of the model; bands finer than that are split by the series' age_slope
+_AGE_SUFFIX = re.compile(r"_\d+m?_(?:\d+m?|plus)$")
 
 
-def _holds(band: str, group: int) -> bool:
-    """Whether it holds the last age of the group's first half, so that of 15-64 and 65+ only one has 60-69."""
-    first, *last = map(int, re.findall(r"\d+", band) or [0])
-    return first <= 10 * group + 4 and ("+" in band or 10 * group + 4 <= max([first, *last]))
+def banded_series(disease: Disease, table: pd.DataFrame) -> list[Series]:
+    """The series that come by age. With even mixing all ages are infected alike, so a survey's bands do not count."""
+    names = set(table.loc[table["age_group"] != "", "series"])
+    return [series for series in disease.series if series.name in names and not series.is_survey]
 
 
-def by_bands(disease: Disease, bands: Iterable[str], named: Collection[str]) -> Disease:
-    """``disease`` with factors such as ``severity_20_69``. If the user has ``named`` any group's, all stay apart."""
-    bands, rows = sorted(set(bands) - {""}), disease.age_factors
-    if not bands or any(name in named for row in rows.values() for name in row):
+def suited_to_bands(disease: Disease, table: pd.DataFrame, named: Collection[str]) -> Disease:
+    """``disease`` with factors such as ``severity_15_64``. A decade's factor that the user has ``named`` stays."""
+    names = tuple(series.name for series in banded_series(disease, table))
+    if not names:
         return disease
-    runs = [list(run) for _, run in groupby(range(len(AGE_GROUPS)), lambda age: [_holds(band, age) for band in bands])]
-    shared: dict[str, str] = {}
-    parameters = disease.parameters_by_name.copy()
-    for row, run in ((row, run) for row in rows.values() for run in runs if len(run) > 1):
-        last = "plus" if run[-1] == len(AGE_GROUPS) - 1 else 10 * run[-1] + 9
-        name = f"{re.sub(r'_[0-9]+_[0-9]+$', '', row[run[0]])}_{10 * run[0]}_{last}"
-        parameters[name] = replace(parameters[row[run[0]]], name=name)
-        shared |= {row[age]: name for age in run}
+    labels = set(table.loc[table["series"].isin(names), "age_group"]) - {""}
+    return _suited(disease, names, as_bands(sorted(labels)), frozenset(named))
+
+
+@lru_cache
+def _suited(disease: Disease, names: tuple[str, ...], bands: tuple[AgeBand, ...], named: frozenset[str]) -> Disease:
+    groups = split_at(disease.age_bands, bands)
+    if len(groups) <= _MOST_GROUPS:
+        disease = disease.with_age_groups(as_labels(groups))
+    spans = _spans(disease.age_bands, bands)
+    rows = {SEVERITY_ROW, *(disease.series_by_name[name].age_factors for name in names)}
+    for row in [row for row in disease.age_factors if row in rows]:
+        disease = _with_band_factors(disease, row, spans, named)
+    for name in names:
+        if not disease.series_by_name[name].age_factors:
+            disease = _with_reporting_factors(disease, disease.series_by_name[name], spans)
+    return disease
+
+
+def _spans(groups: Sequence[AgeBand], bands: Sequence[AgeBand]) -> list[AgeBand]:
+    """For each group, the ages of the run of groups that lie (for the most part) in the same bands as it does."""
+    inside = dict(zip(groups, (shares(groups, bands) >= 0.5).tolist(), strict=True))
+    runs = [list(run) for _, run in groupby(groups, inside.get)]
+    return [AgeBand(run[0].start, run[-1].stop) for run in runs for _ in run]
+
+
+def _factor_name(stem: str, span: AgeBand) -> str:
+    return f"{_AGE_SUFFIX.sub('', stem)}_{str(span).replace('-', '_').replace('+', '_plus')}"
+
+
+def _with_band_factors(disease: Disease, row: str, spans: Sequence[AgeBand], named: Collection[str]) -> Disease:
+    """The parameters that the bands' factors replace become definitions, so formulas can still use them."""
+    parameters = disease.parameters_by_name
+    used = [parse(str(entry)).names for entry in disease.by_group[row]]
+    kept = {name for names in used if set(names) & set(named) for name in names}
+    entries, added = list(disease.by_group[row]), {}
+    for age, span in enumerate(spans):
+        if not kept & set(used[age]):
+            entries[age] = name = _factor_name(used[age][0], span)
+            added[name] = replace(parameters[used[age][0]], name=name)
+    sizes = membership(disease.age_bands) @ STANDARD_PYRAMID
+    replaced = {
+        name: weighted_mean(entries, sizes * np.array([name in names for names in used]))
+        for name in disease.age_factors[row]
+        if name not in {*added, *(name for entry in entries for name in parse(str(entry)).names)}
+    }
+    remaining = {item.name: item for item in disease.parameters if item.name not in replaced}
     return replace(
         disease,
-        parameters=tuple(item for name, item in parameters.items() if name not in shared),
-        by_age={**disease.by_age, **{key: tuple(shared.get(name, name) for name in row) for key, row in rows.items()}},
-        definitions={**disease.definitions, **shared},
+        parameters=tuple((remaining | added).values()),
+        by_age=disease.by_age | {row: tuple(entries)},
+        definitions=disease.definitions | replaced,
     )
+
+
+def _with_reporting_factors(disease: Disease, series: Series, spans: Sequence[AgeBand]) -> Disease:
+    """A series that no risk by age leads to, such as consultations, gets factors on what is reported of it."""
+    row, names = f"age_{series.name}", tuple(_factor_name(series.name, span) for span in spans)
+    meaning = f"Factor on one age band's {series.noun}."
+    return disease.extended(
+        parameters=[Parameter(name, 1, "positive", ABOVE_ZERO, "pooled", meaning, spread=0.3) for name in names],
+        by_age={row: names},
+        series=[replace(series, reported=f"({series.reported}) * {row}", age_factors=row)],
+    )
+
+
+def decade_factors(disease: Disease, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The draws of each factor that the bands' factors replaced, such as ``severity_60_69``: their mean over it."""
+    formulas = {name: parse(str(formula)) for name, formula in disease.definitions.items() if _AGE_SUFFIX.search(name)}
+    draws = {str(name): values for name, values in posterior.items()}
+    return {
+        name: formula(draws) for name, formula in formulas.items() if formula.names and set(formula.names) <= set(draws)
+    }

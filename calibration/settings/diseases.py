@@ -10,20 +10,23 @@ from pydantic import Field
 
 from calibration.settings.config import Config
 from countries.toml_files import Section, read_toml
-from ecdc_model.disease import Disease, Flow
+from ecdc_model.disease import Disease
 from ecdc_model.diseases.covid19 import COVID_19, ENDEMIC_COVID_19, ENDEMIC_FROM
 from ecdc_model.diseases.ecdc2020 import ECDC_2020
 from ecdc_model.diseases.influenza import INFLUENZA
 from ecdc_model.diseases.respiratory import RISKS, respiratory
 from ecdc_model.diseases.rsv import RSV
 from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.flows import Demography, Flow
 from ecdc_model.formulas import Expression
+from ecdc_model.immunisation import Immunisation
 from ecdc_model.parameters import Parameter
 from ecdc_model.series import Series
 
 BUILT_IN = {disease.name: disease for disease in (COVID_19, INFLUENZA, RSV)}
 _SPELLINGS = {"covid": "covid-19", "covid19": "covid-19", "sars-cov-2": "covid-19", "flu": "influenza"}
 _MODELS = BUILT_IN | {"endemic-covid-19": ENDEMIC_COVID_19}
+_ADDITIONS = ("compartments", "infectiousness", "flows", "series", "parameters", "immunisations", "demography")
 
 
 class DiseaseFile(Section):
@@ -38,7 +41,9 @@ class DiseaseFile(Section):
     values: dict[str, float] = Field(default_factory=dict)
     """Other defaults for parameters."""
     risks: dict[str, list[float]] = Field(default_factory=dict)
-    """Nine percentages for each risk by age."""
+    """For each risk, percentages for the nine decades, or one for each age group."""
+    age_groups: tuple[str, ...] | None = None
+    """Bands such as `0-2m`, `1-4` and `80+`. If they do not hold everyone, they cut the groups that it starts from."""
     compartments: tuple[str, ...] = ()
     """Further compartments."""
     infectiousness: dict[str, Expression] = Field(default_factory=dict)
@@ -49,42 +54,49 @@ class DiseaseFile(Section):
     """Further series; each replaces the one of its name."""
     parameters: tuple[Parameter, ...] = ()
     """Further parameters; likewise."""
+    immunisations: tuple[Immunisation, ...] = ()
+    """Further products; one named `vaccine` replaces the built-in one."""
+    demography: Demography | None = None
+    """Births and ageing; without this table there are none."""
 
 
 def read_disease(path: str | os.PathLike[str]) -> Disease:
     file = read_toml(path, DiseaseFile)
     try:
         for kind, names, valid in (("disease", [file.like], _MODELS), ("risk", file.risks, RISKS)):
-            if strange := [name for name in names if name not in valid]:
-                raise InputError(unknown_name(kind, strange[0], valid))
+            if unknown := [name for name in names if name not in valid]:
+                raise InputError(unknown_name(kind, unknown[0], valid))
         like = _MODELS[file.like]
+        if file.age_groups is not None:
+            like = like.with_age_groups(file.age_groups)
         risks: dict[str, Any] = {name: like.by_age[f"{name}_percent"] for name in RISKS} | file.risks
         attack_rate = like.attack_rate if file.attack_rate is None else file.attack_rate
-        disease = replace(respiratory(file.name or like.name, risks, {}, attack_rate), parameters=like.parameters)
-        added = {key: getattr(file, key) for key in ("compartments", "infectiousness", "flows", "series", "parameters")}
+        disease = respiratory(file.name or like.name, risks, {}, attack_rate, like.age_groups)
+        disease = replace(disease, parameters=like.parameters)
+        added = {key: getattr(file, key) for key in _ADDITIONS}
         return disease.extended(**added).with_values(**file.values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def settled(given: Disease | str | os.PathLike[str], folder: Path = Path()) -> Disease | str:
+def resolve_disease(choice: Disease | str | os.PathLike[str], folder: Path = Path()) -> Disease | str:
     """A built-in disease's name, or the disease itself, so that a saved fit needs no file."""
-    if isinstance(given, Disease):
-        return given
-    name = str(given).strip().lower()
+    if isinstance(choice, Disease):
+        return choice
+    name = str(choice).strip().lower()
     if (name := _SPELLINGS.get(name, name)) in BUILT_IN:
         return name
-    if not (folder / given).is_file() and not Path(given).suffix:
-        raise InputError(f"{unknown_name('disease', str(given), BUILT_IN)}; or name a TOML file")
-    return read_disease(folder / given)
+    if not (folder / choice).is_file() and not Path(choice).suffix:
+        raise InputError(f"{unknown_name('disease', str(choice), BUILT_IN)}; or name a TOML file")
+    return read_disease(folder / choice)
 
 
 def disease_of(config: Config, until: dt.date | None = None) -> Disease:
     """With all of its optional series. COVID-19 is the report's under that preset, and endemic in later years."""
-    given = settled(config.disease)
-    if isinstance(given, Disease):
-        return given
-    if given == COVID_19.name and config.preset == "ecdc-2020":
+    choice = resolve_disease(config.disease)
+    if isinstance(choice, Disease):
+        return choice
+    if choice == COVID_19.name and config.preset == "ecdc-2020":
         return ECDC_2020
-    endemic = given == COVID_19.name and until is not None and until >= ENDEMIC_FROM
-    return ENDEMIC_COVID_19 if endemic else BUILT_IN[given]
+    endemic = choice == COVID_19.name and until is not None and until >= ENDEMIC_FROM
+    return ENDEMIC_COVID_19 if endemic else BUILT_IN[choice]

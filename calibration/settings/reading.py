@@ -7,7 +7,7 @@ from typing import Any
 
 from calibration.settings.catalogue import check_names
 from calibration.settings.config import PRESETS, Config
-from calibration.settings.diseases import settled
+from calibration.settings.diseases import resolve_disease
 from calibration.settings.presets import preset_named
 from countries.options import MEASURE_CODES
 from countries.toml_files import check, load_toml
@@ -24,7 +24,7 @@ def _with_paths_from(folder: Path, config: Config) -> Config:
         model = config.model.model_copy(update={"contacts": str(folder / config.model.contacts)})
         config = config.model_copy(update={"model": model})
     if "disease" in config.model_fields_set:
-        config = config.model_copy(update={"disease": settled(config.disease, folder)})
+        config = config.model_copy(update={"disease": resolve_disease(config.disease, folder)})
     if isinstance(files := config.ensemble.get("files"), list):
         beside = [str((folder / name).absolute()) if isinstance(name, str) else name for name in files]
         config = config.model_copy(update={"ensemble": config.ensemble | {"files": beside}})
@@ -50,7 +50,7 @@ def read_config(source: ConfigLike = None, preset: str | None = None, disease: D
         update={key: value for key, value in {"preset": preset, "disease": disease}.items() if value}
     )
     if "disease" in config.model_fields_set:
-        config = config.model_copy(update={"disease": settled(config.disease)})
+        config = config.model_copy(update={"disease": resolve_disease(config.disease)})
     usual = preset_named(config.preset).data.measure_codes
     codes = {
         name: usual[name] if own == MEASURE_CODES[name] else own for name, own in config.data.measure_codes.items()

@@ -3,11 +3,16 @@
 from types import MappingProxyType
 from typing import Any
 
-from ecdc_model.disease import Disease, Flow
+from ecdc_model.disease import Disease
+from ecdc_model.flows import Flow
+from ecdc_model.immunisation import VACCINE
 from ecdc_model.names import AGE_GROUPS
 from ecdc_model.parameters import ABOVE_ZERO, Parameter
 from ecdc_model.series import Inflow, Series
 
+# Z is susceptible, E latent, Q isolated, X dead and R recovered. A is without symptoms, and M is mild.
+# Severe cases are ill at home (S), on the ward (H), in ICU (I), back on the ward (T) or discharged (D). A suffix is
+# their outcome: _R recovers, _C recovers after ICU, and _D dies.
 MILD = ("A", "M")
 ADMITTED, AT_HOME = ("S_R", "S_C", "S_D"), ("S_home_R", "S_home_D")
 WARD, ICU = ("H_R", "H_C", "H_D"), ("I_C", "I_D")
@@ -80,24 +85,21 @@ SERIES = (
 # fmt: on
 
 
-def _prognosis(latent: str, severe: str, critical: str) -> list[Flow]:
-    """A person's whole course is settled on leaving the latent stage."""
-    shares = {
-        "A": f"max(1 - {severe}, 0) * asymptomatic_share",
-        "M": f"max(1 - {severe}, 0) * (1 - asymptomatic_share)",
-        "S_R": f"seek_hospital * ({severe} - {critical})",
-        "S_C": f"seek_hospital * {critical} * (1 - icu_death_probability)",
-        "S_D": f"seek_hospital * {critical} * icu_death_probability",
-        "S_home_R": f"(1 - seek_hospital) * ({severe} - {critical} * home_death_probability)",
-        "S_home_D": f"(1 - seek_hospital) * {critical} * home_death_probability",
-    }
-    return [Flow(latent, target, f"{share} / latent_days") for target, share in shares.items()]
-
+# A person's whole course is settled on leaving the latent stage, by these shares of infections.
+_COURSE_SHARES = {
+    "A": "max(1 - severe * relative_severity, 0) * asymptomatic_share",
+    "M": "max(1 - severe * relative_severity, 0) * (1 - asymptomatic_share)",
+    "S_R": "seek_hospital * (severe - critical) * relative_severity",
+    "S_C": "seek_hospital * critical * relative_severity * (1 - icu_death_probability)",
+    "S_D": "seek_hospital * critical * relative_severity * icu_death_probability",
+    "S_home_R": "(1 - seek_hospital) * (severe - critical * home_death_probability) * relative_severity",
+    "S_home_D": "(1 - seek_hospital) * critical * relative_severity * home_death_probability",
+}
 
 COURSES = (
     Flow("Z", "E", "infection"),
-    *(Flow(source, "A", "asymptomatic_share * imports") for source in ("Z", "V")),
-    *(Flow(source, "M", "(1 - asymptomatic_share) * imports") for source in ("Z", "V")),
+    Flow("Z", "A", "asymptomatic_share * imports"),
+    Flow("Z", "M", "(1 - asymptomatic_share) * imports"),
     *(Flow(stage, "R", "1 / mild_infectious_days") for stage in (*MILD, "Q")),
     *(Flow(stage, "Q", "isolation") for stage in MILD),
     *(Flow(ill, ward, "1 / onset_to_hospital_days") for ill, ward in zip(ADMITTED, WARD, strict=True)),
@@ -112,25 +114,17 @@ COURSES = (
     Flow("D_H", "R", "1 / max(after_admission - hospital_days, 1)"),
     Flow("D_I", "R", "1 / max(after_admission - (hospital_to_icu_days + icu_days + step_down_days), 1)"),
     Flow("R", "Z", "waning"),
-    Flow("Z", "V", "vaccination"),
-    Flow("V", "E_V", "(1 - vaccine_infection_efficacy) * infection"),
-    Flow("V", "Z", "vaccine_immunity_days / max(vaccine_immunity_days * vaccine_immunity_days, 1) * escape"),
 )
 
 ECDC_2020 = Disease(
     "covid-19",
-    compartments=("Z", "E", *MILD, "Q", *SEVERE, "X", "R", "V", "E_V"),
-    flows=(
-        *COURSES,
-        *_prognosis("E", "severe", "critical"),
-        *_prognosis("E_V", "(severe * unprotected)", "(critical * unprotected)"),
-    ),
+    compartments=("Z", "E", *MILD, "Q", *SEVERE, "X", "R"),
+    flows=(*COURSES, *(Flow("E", course, f"{share} / latent_days") for course, share in _COURSE_SHARES.items())),
     infectiousness={name: "mild_weight" if name in MILD else "1 - severe_contact_reduction" for name in MILD + SEVERE},
     series=SERIES,
     parameters=PARAMETERS,
     susceptible="Z",
     immune="R",
-    vaccinated="V",
     generation_time="latent_days + mild_infectious_days",
     by_age={  # Ferguson et al. 2020, Imperial College Report 9, Table 1
         "severe_percent": (0.1, 0.3, 1.2, 3.2, 4.9, 10.2, 16.6, 24.3, 27.3),
@@ -144,9 +138,9 @@ ECDC_2020 = Disease(
     definitions={
         "mild_weight": "log1p(-beta * (1 - beta_reduction)) / log1p(-beta)",
         "after_admission": "severe_infectious_days - onset_to_hospital_days",
-        "unprotected": "1 - vaccine_severe_efficacy",
     },
     drifts=("detection", "fatality", "hospitalisation", "intensive_care"),
+    immunisations=(VACCINE,),
 )
 COMPARTMENTS = ECDC_2020.unvaccinated_compartments
 DEFAULTS = MappingProxyType(ECDC_2020.defaults)

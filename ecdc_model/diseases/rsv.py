@@ -1,14 +1,22 @@
-"""Respiratory syncytial virus. Risks are in percent, for the ages 0-9 to 80+."""
+"""Respiratory syncytial virus."""
 
 from ecdc_model.diseases.respiratory import respiratory
 
 # fmt: off
+# The age groups, each with the percent of its infections that are admitted: its yearly rate over the attack rate below.
+_ADMISSION = {
+    # The median country in RESCEU's rates for Europe, as ECDC's RespiCompass gives them: 71, 39, 18 and 3 in 1,000.
+    "0-2m": 28.6, "3-5m": 15.6, "6-11m": 7.0, "1-4": 1.2,
+    # Rounded by decade from the EU's rates in Del Riccio et al. and Osei-Yeboah et al. 2023, Journal of Infectious
+    # Diseases. The value for 5-9 and the split of 60-69 are assumed.
+    "5-9": 0.1, "10-14": 0.03, "15-19": 0.03, "20-29": 0.03, "30-39": 0.04, "40-49": 0.06, "50-59": 0.1,
+    "60-64": 0.18, "65-69": 0.26, "70-79": 0.55, "80+": 1.1,
+}
 RSV = respiratory(
     "rsv",
     {
-        # Rounded from the EU's rates in Del Riccio et al. and Osei-Yeboah et al. 2023, Journal of Infectious Diseases,
-        # at the attack rate below. Most of the youngest group's admissions are of infants.
-        "admission":     (2,    0.03,  0.03,  0.04,  0.06,  0.1,   0.22,  0.55, 1.1),
+        "admission":     tuple(_ADMISSION.values()),
+        # The rest are in percent for the decades 0-9 to 80+.
         # Rounded from CDC's RSV-NET: Havers et al. 2024, JAMA Network Open, for adults.
         "icu":           (12,   18,    15,    17,    20,    22,    21,    19,   14),
         "ward_death":    (0.02, 0.1,   0.3,   0.4,   0.7,   1.2,   1.8,   2.5,  5),
@@ -27,4 +35,5 @@ RSV = respiratory(
         "positive_days": 10,  # Munywoki et al. 2015, Epidemiology and Infection
     },
     attack_rate=0.25,  # most young children each year, and 3 to 10% of adults: Glezen et al. 1986; Falsey et al. 2005
+    age_groups=tuple(_ADMISSION),
 )

@@ -11,7 +11,6 @@ from ecdc_model.engine.many import Batch, run_blocks
 from ecdc_model.engine.response import GENERAL
 from ecdc_model.engine.run import Engine, Timeline
 from ecdc_model.mixing import Mixing
-from ecdc_model.names import AGE_GROUPS
 from ecdc_model.numerics.autodiff import Recorder, Symbol, Value
 from ecdc_model.numerics.records import pack
 from ecdc_model.numerics.simd import WIDTH, from_blocks, to_blocks
@@ -29,14 +28,14 @@ class Setup:
     importing: np.ndarray  # (runs, day): 1 on the eve of the first day
     isolation: np.ndarray | None = None  # (runs, day), added to isolation_rate
     retention: np.ndarray | None = None  # shaped as the calendar; see engine.response
-    protected: np.ndarray | None = None  # (runs, day, age); this and the next two as in vaccination.Rollout
+    protected: np.ndarray | None = None  # (runs, day, immunisation, age); this and the next two as in a Rollout
     unvaccinated: np.ndarray | None = None
-    vaccinated: np.ndarray | None = None  # (runs, age)
+    vaccinated: np.ndarray | None = None  # (runs, immunisation, age)
     waning: np.ndarray | None = None  # (runs, day), added to 1/immunity_days
     holiday: np.ndarray | None = None  # (runs, day): 1 on a holiday
 
     def by_run(self) -> dict[str, np.ndarray]:
-        """The arrays that are given."""
+        """The arrays that are set."""
         return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
 
 
@@ -52,32 +51,35 @@ def daily_inputs(setup: Setup) -> dict[Hashable, np.ndarray]:
     """The timeline's columns, each by run and day."""
     columns: dict[Hashable, np.ndarray | None] = {"importing": setup.importing}
     columns |= {"isolation": setup.isolation, "waning": setup.waning, "holiday": setup.holiday}
-    for name, by_age in (("doses", setup.protected), ("unvaccinated", setup.unvaccinated)):
-        columns |= {(name, age): by_age[:, :, age] for age in range(len(AGE_GROUPS)) if by_age is not None}
+    for name, people in (("doses", setup.protected), ("unvaccinated", setup.unvaccinated)):
+        if people is not None:
+            columns |= {(name, *at): people[:, :, *at] for at in np.ndindex(people.shape[2:])}
     return {key: column for key, column in columns.items() if column is not None}
 
 
 def timeline(setup: Setup) -> Timeline:
-    given = np.stack(np.broadcast_arrays(*daily_inputs(setup).values()), axis=2)
+    columns = np.stack(np.broadcast_arrays(*daily_inputs(setup).values()), axis=2)
     measures = GENERAL - 1 + setup.structure.layers
     retention = np.empty((1, 0, measures)) if setup.retention is None else setup.retention
-    return Timeline(to_blocks(setup.calendar[..., :measures]), to_blocks(retention[..., :measures]), to_blocks(given))
+    return Timeline(to_blocks(setup.calendar[..., :measures]), to_blocks(retention[..., :measures]), to_blocks(columns))
 
 
 def place_values(setup: Setup) -> dict[Hashable, np.ndarray]:
     """The numbers that ``trace_place`` asks for, by its keys."""
-    vaccinated = np.zeros_like(setup.population) if setup.vaccinated is None else setup.vaccinated
     ages = setup.structure.ages
-    arrays = {"population": setup.population, "vaccinated": vaccinated, "weights": setup.mixing.weights}
+    arrays = {"population": setup.population, "weights": setup.mixing.weights}
+    if setup.vaccinated is not None:
+        arrays["vaccinated"] = setup.vaccinated
     arrays["mixing"] = setup.mixing.layers[:, :, :ages, :ages]
     return {(name, *at): array[:, *at] for name, array in arrays.items() for at in np.ndindex(array.shape[1:])}
 
 
 def trace_place(structure: Structure, value: Callable[[Hashable], Value]) -> Place:
-    groups, ages = range(len(AGE_GROUPS)), range(structure.ages)
+    groups, ages = range(len(structure.disease.age_groups)), range(structure.ages)
+    products = range(len(structure.disease.immunisations))
     return Place(
         [value(("population", age)) for age in groups],
-        [value(("vaccinated", age)) if structure.vaccination else 0.0 for age in groups],
+        [[value(("vaccinated", index, age)) if structure.vaccination else 0.0 for age in groups] for index in products],
         [value(("weights", age)) for age in groups],
         [[[value(("mixing", layer, a, b)) for b in ages] for a in ages] for layer in range(structure.layers)],
     )
@@ -85,13 +87,13 @@ def trace_place(structure: Structure, value: Callable[[Hashable], Value]) -> Pla
 
 @lru_cache
 def _compile(
-    structure: Structure, keys: tuple[Hashable, ...], given: tuple[Hashable, ...], outputs: tuple[Output, ...]
+    structure: Structure, keys: tuple[Hashable, ...], columns: tuple[Hashable, ...], outputs: tuple[Output, ...]
 ) -> tuple[Tape, Engine, np.ndarray]:
     recorder, place = Recorder(list(keys)), trace_place(structure, Symbol)
     p = {name: Symbol(name) for name in structure.disease.parameters_by_name}
     contacts = [("contacts", layer) for layer in range(structure.layers)]
     engine = build_engine(
-        structure, p, place, given, [*outputs, ("susceptible", None), ("infectiousness", None), *contacts], recorder
+        structure, p, place, columns, [*outputs, ("susceptible", None), ("infectiousness", None), *contacts], recorder
     )
     mixing = np.array([[[recorder.row(value) for value in row] for row in layer] for layer in place.mixing])
     return recorder.tape(), engine, mixing

@@ -1,9 +1,9 @@
 """One day of any disease, traced into the step that the kernels repeat."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,21 @@ from ecdc_model.disease import Disease
 from ecdc_model.engine.response import CAP, GENERAL, Response
 from ecdc_model.engine.run import Engine
 from ecdc_model.errors import InputError
+from ecdc_model.flows import Demography
 from ecdc_model.formulas import Scope
-from ecdc_model.names import AGE_GROUPS, MEASURES
+from ecdc_model.names import MEASURES
 from ecdc_model.numerics.autodiff import Recorder, Symbol, Value, is_constant
 from ecdc_model.numerics.recurrence import record
 from ecdc_model.parameters import waning_rate
 from ecdc_model.prognosis import counted, dying
+from ecdc_model.seasons import YEAR
 from ecdc_model.series import Series
 
 Output = tuple[str, Any]  # such as ("expected", series), ("state", compartment) or ("infections", None)
+State = Callable[[Hashable], Value]  # this morning's state, by its key
 _ANY = Symbol("any value")
+_NEVER_INFECTED = "never infected"
+_NOBODY = 1e-9  # people; keeps a share of an empty compartment finite
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,12 @@ class Structure:
     response_delay_days: int = 7
 
     def __post_init__(self) -> None:
-        if self.vaccination and not self.disease.vaccinated:
+        if self.vaccination and not self.disease.immunisations:
             raise InputError(f"{self.disease.name} has no compartment for the vaccinated")
 
     @property
     def ages(self) -> int:
-        return len(AGE_GROUPS) if self.by_age or self.disease.needs_ages else 1
+        return len(self.disease.age_groups) if self.by_age or self.disease.needs_ages else 1
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -52,63 +57,77 @@ class Place:
     """A country as the equations see it. The values are traced, and all but ``mixing`` go by age group."""
 
     population: Sequence[Value]
-    vaccinated: Sequence[Value]  # the share protected on the first day
+    immunised: Sequence[Sequence[Value]]  # by immunisation: the share that it protects on the first day
     weights: Sequence[Value]  # each group's weight in R0
     mixing: Sequence[Sequence[Sequence[Value]]]  # by layer, age group and contact's age group; 1 is homogeneous
 
 
-class _Group:
-    """One age group's day. ``following`` and ``outputs`` fill as it goes."""
+class Day(NamedTuple):
+    """A state's key is its name and its age group."""
 
-    def __init__(self, disease: Disease, age: int, scope: Scope, initial: Mapping[str, Value]) -> None:
-        self.disease, self.age, self.scope = disease, age, scope
-        self.initial: dict[Hashable, Value] = {(name, age): value for name, value in initial.items()}
+    initial: dict[Hashable, Value]  # the state on the eve of the first day, where it is not 0
+    following: dict[Hashable, Value]  # tomorrow's state
+    outputs: list[Value]  # by output, then age group
+
+
+class _Group:
+    """One age group's day. ``following``, which is tomorrow's state, and ``outputs`` fill as it goes."""
+
+    def __init__(self, disease: Disease, age: int, scope: Scope, state: State, occupied: Container[str]) -> None:
+        self.disease, self.age, self.scope, self._state = disease, age, scope, state
+        self.initial: dict[Hashable, Value] = {}
         self.following: dict[Hashable, Value] = {}
         self.outputs: dict[Output, Value] = defaultdict(float)
         # A compartment that nobody can reach is a plain 0, which takes all that depends on it out of the code.
-        open_flows = [
-            flow for flow in disease.flows if not is_constant(scope(flow.rate, infection=_ANY, escape=_ANY), 0)
-        ]
-        filled = disease.reachable([name for name, value in initial.items() if not is_constant(value, 0)], open_flows)
-        self.people: dict[str, Value] = {
-            name: self.state(name) if name in filled else 0.0 for name in disease.compartments
-        }
+        self.people = {name: self.state(name) if name in occupied else 0.0 for name in disease.compartments}
 
-    def state(self, name: Hashable) -> Symbol:
-        return Symbol((name, self.age), varies=True)
+    def state(self, name: Hashable) -> Value:
+        return self._state((name, self.age))
 
     def weighted(self, weights: Mapping[str, Value]) -> Value:
         return sum(weight * self.people[name] for name, weight in weights.items())
 
+    def immunise(self, today: Mapping[Hashable, Value]) -> None:
+        """Doses go to those who have not had that product, and protect the susceptible who escape infection today."""
+        remaining, susceptible = self.scope["escape"], self.people[self.disease.susceptible]
+        for index, product in enumerate(self.disease.immunisations):
+            candidates = np.maximum(np.maximum(today["unvaccinated", index, self.age], susceptible), _NOBODY)
+            self.scope[product.dose_rate] = rate = today["doses", index, self.age] / candidates * remaining
+            remaining = remaining - rate
+
     def move(self) -> None:
         disease, scope, people = self.disease, self.scope, self.people
-        never, exposed = self.state("never infected"), (disease.susceptible, disease.vaccinated)
-        scope["first_time"] = never / np.maximum(sum(people[name] for name in exposed if name), 1e-9)
+        never_infected = self.state(_NEVER_INFECTED)
+        at_risk = (disease.susceptible, *(product.compartment for product in disease.immunisations))
+        scope["first_time"] = never_infected / np.maximum(sum(people[name] for name in at_risk), _NOBODY)
+        group_size = sum(people.values()) if disease.demography else scope["people"]
+        self.outputs["ever infected", None] = group_size - never_infected
         rates = [scope(flow.rate) for flow in disease.flows]
         self.moved = [(flow, rate * people[flow.source]) for flow, rate in zip(disease.flows, rates, strict=True)]
         for name, present in people.items():
             leaving = sum(rate for flow, rate in zip(disease.flows, rates, strict=True) if flow.source == name)
             arriving = sum(amount for flow, amount in self.moved if flow.target == name)
             # Rounding must not take an emptied compartment below zero.
-            self.following[name, self.age] = np.maximum(1 - leaving, 0.0) * present + arriving
+            self.following[name] = np.maximum(1 - leaving, 0.0) * present + arriving
             self.outputs["state", name] = present
         for flow, amount in self.moved:
             self.outputs["deaths", flow.place] += amount
             if disease.uses(flow.rate) & {"infection", "imports"}:
                 self.outputs["infections", None] += amount
-                never = never - scope["first_time"] * amount * float(flow.source in exposed)
-        self.following["never infected", self.age] = never
-        self.outputs["ever infected", None] = scope["people"] - self.state("never infected")
+                if flow.source in at_risk:
+                    never_infected = never_infected - scope["first_time"] * amount
+        self.following[_NEVER_INFECTED] = never_infected
 
-    def foresee(self) -> None:
+    def add_prognosis(self) -> None:
         """Of today's infections: how many will die, and how many be reported as cases."""
         disease, scope = self.disease, self.scope
-        fates = {"fatal": dying(disease, scope)}
+        outcomes = {"fatal": dying(disease, scope)}
         if cases := next((series for series in disease.series if series.prompt and series.is_count), None):
-            fates["detected"] = counted(disease, scope, cases)
+            outcomes["detected"] = counted(disease, scope, cases)
         for flow, amount in self.moved:
-            for name, taking in fates.items() if flow in disease.infections else ():
-                self.outputs[name, None] += amount * taking(flow)
+            if flow in disease.infections:
+                for name, expected_after in outcomes.items():
+                    self.outputs[name, None] += amount * expected_after(flow)
 
     def observe(self, series: Series) -> None:
         by_delay: dict[Any, Value] = defaultdict(float)
@@ -123,9 +142,8 @@ class _Group:
         events = sum(self._delayed((series.name, delay), amount, delay) for delay, amount in by_delay.items())
         events += sum(self.people[name] for name in series.occupants)
         if series.lasting is not None:
-            level = self.state((series.name, "level"))
-            key = level.key
-            self.initial[key] = self.scope(series.initial)
+            key = series.name, "level"
+            level, self.initial[key] = self.state(key), self.scope(series.initial)
             self.following[key], events = level * (1 - waning_rate(self.scope(series.lasting))) + events, level
         self.outputs["events", series.name] = events
         self.outputs["expected", series.name] = self.scope(series.reported, events=events)
@@ -133,10 +151,17 @@ class _Group:
     def _delayed(self, key: Hashable, amount: Value, days: Any) -> Value:
         """Two equal geometric waits, each of which may end on the day that it starts."""
         onward = 1 / (1 + self.scope(days) / 2)
-        for stage in () if is_constant(onward, 1) or is_constant(amount, 0) else range(2):
+        if _is_always(onward, 1) or _is_always(amount, 0):
+            return amount
+        for stage in range(2):
             waiting = self.state((key, stage)) + amount
-            self.following[(key, stage), self.age], amount = (1 - onward) * waiting, onward * waiting
+            self.following[key, stage], amount = (1 - onward) * waiting, onward * waiting
         return amount
+
+
+def _is_always(value: Value, number: float) -> bool:
+    """An array is one day's numbers, which may be others tomorrow."""
+    return not isinstance(value, np.ndarray) and is_constant(value, number)
 
 
 def _contacts(p: Mapping[str, Value], today: Mapping[Hashable, Value], layers: int) -> list[Value]:
@@ -145,7 +170,8 @@ def _contacts(p: Mapping[str, Value], today: Mapping[Hashable, Value], layers: i
     return [general, *(general * (1 - today["ramp", layer]) for layer in range(1, layers))]
 
 
-def _groups(structure: Structure, p: Mapping[str, Value], place: Place, today: Mapping[Any, Value]) -> list[_Group]:
+def _scopes(structure: Structure, p: Mapping[str, Value], place: Place, today: Mapping[Any, Value]) -> list[Scope]:
+    """For each group that is run, the formulas' names as far as they are known before anyone is infected."""
     disease, population, not_immune = structure.disease, sum(place.population), 1 - p["initial_immunity"]
     shared = {name: today[name] for name in disease.drifts} | {
         "population": population,
@@ -153,44 +179,112 @@ def _groups(structure: Structure, p: Mapping[str, Value], place: Place, today: M
         "isolation": p["isolation_rate"] + today.get("isolation", 0.0),
         "waning": waning_rate(p["immunity_days"]) + today.get("waning", 0.0),
         "holiday": today.get("holiday", 0.0),
+        "vaccination": 0.0,
     }
-    never_infected = not_immune * np.exp(-p["waned_per_immune"] * p["initial_immunity"] / not_immune)
+    ever_infected = 1 - not_immune * np.exp(-p["waned_per_immune"] * p["initial_immunity"] / not_immune)
     by_age = structure.ages > 1
-    sizes = zip(place.population, place.vaccinated, strict=True) if by_age else [(population, 0.0)]
     scopes = disease.scopes({**p, **shared}, None if by_age else place.weights)
-    groups = []
-    for age, (scope, (people, covered)) in enumerate(zip(scopes, sizes, strict=True)):
-        scope["infected_before"] = people * (1 - never_infected)
-        scope.update(people=people, vaccination=today.get(("doses", age), 0.0))
-        initial = {disease.susceptible: people * not_immune * (1 - covered)}
-        initial[disease.immune] = initial.get(disease.immune, 0.0) + people * p["initial_immunity"]
-        if disease.vaccinated:
-            initial[disease.vaccinated] = people * not_immune * covered
-        groups.append(_Group(disease, age, scope, initial))
-        groups[-1].initial["never infected", age] = people * never_infected
+    for age, (scope, people) in enumerate(zip(scopes, place.population if by_age else [population], strict=True)):
+        scope.update(people=people, infected_before=people * ever_infected)
+        for index, product in enumerate(disease.immunisations):  # until ``immunise``, this only tells if it is 0
+            scope[product.dose_rate] = today.get(("doses", index, age), 0.0)
+    return scopes
+
+
+def _initial_people(disease: Disease, scope: Scope, immunised: Sequence[Value]) -> dict[str, Value]:
+    initial: dict[str, Value] = defaultdict(float)
+    initial[disease.immune] += scope["people"] * scope["initial_immunity"]
+    susceptible = scope["people"] * (1 - scope["initial_immunity"])
+    for product, share in zip(disease.immunisations, immunised, strict=True):
+        initial[product.compartment] += susceptible * share
+        susceptible = susceptible * (1 - share)
+    initial[disease.susceptible] += susceptible
+    return initial
+
+
+def _reachable(disease: Disease, scope: Scope, initial: Mapping[str, Value]) -> set[str]:
+    unknown = dict.fromkeys(("infection", "escape", "first_time"), _ANY)
+    any_day = scope.supposing(**unknown)
+    open_flows = [flow for flow in disease.flows if not is_constant(any_day(flow.rate), 0)]
+    return disease.reachable([name for name, people in initial.items() if not is_constant(people, 0)], open_flows)
+
+
+def _groups(
+    structure: Structure, p: Mapping[str, Value], place: Place, today: Mapping[Any, Value], state: State
+) -> list[_Group]:
+    disease, groups = structure.disease, []
+    for age, scope in enumerate(_scopes(structure, p, place, today)):
+        initial = _initial_people(disease, scope, [by_age[age] for by_age in place.immunised])
+        # With ageing, a compartment can fill from the group below.
+        prunable = state is _symbol and not disease.demography
+        occupied = _reachable(disease, scope, initial) if prunable else structure.compartments
+        group = _Group(disease, age, scope, state, occupied)
+        group.initial.update({**initial, _NEVER_INFECTED: scope["people"] - scope["infected_before"]}.items())
+        groups.append(group)
     return groups
 
 
-def _trace(structure: Structure, p: Mapping[str, Value], place: Place, today: Mapping[Any, Value]) -> list[_Group]:
-    disease, groups = structure.disease, _groups(structure, p, place, today)
+def _births_and_ageing(disease: Disease, demography: Demography, groups: Sequence[_Group], running: Value) -> None:
+    """After the day's other flows, a share of each group moves up one, and the newborn enter the youngest."""
+    years = demography.years_in(disease.age_bands)
+    youngest = groups[0].scope
+    births = (
+        youngest["people"] / years[0]
+        if demography.birth_rate is None
+        else demography.birth_rate * youngest["population"]
+    )
+    born_into = demography.born_into or {disease.susceptible: 1.0}
+    dead = {flow.target for flow in disease.flows if flow.place}
+    levels = [(series.name, "level") for series in disease.series if series.lasting is not None]
+    for name in (*(name for name in disease.compartments if name not in dead), _NEVER_INFECTED, *levels):
+        share_of_births = 1.0 if name == _NEVER_INFECTED else born_into.get(str(name), 0.0)
+        arriving = share_of_births * births / YEAR * running
+        for group, stay in zip(groups, years, strict=True):
+            leaving = group.following[name] * (running / (stay * YEAR))
+            group.following[name] = group.following[name] - leaving + arriving
+            arriving = leaving
+
+
+def _symbol(key: Hashable) -> Symbol:
+    return Symbol(key, varies=True)
+
+
+def one_day(
+    structure: Structure,
+    p: Mapping[str, Value],
+    place: Place,
+    today: Mapping[Any, Value],
+    state: State,
+    outputs: Sequence[Output],
+) -> Day:
+    """The model's equations. They take symbols, to be compiled, and numbers just as well, to be stepped through."""
+    disease, groups = structure.disease, _groups(structure, p, place, today, state)
     # -c·log(1 - β)/N, for the contact rate c that gives r0.
     per_case = -np.log1p(-p["r0"] / (sum(place.population) * disease.infectious_period(p, place.weights)))
     contacts = _contacts(p, today, structure.layers)
-    pressure = [group.weighted({k: group.scope(w) for k, w in disease.infectiousness.items()}) for group in groups]
+    infectious = [group.weighted({k: group.scope(w) for k, w in disease.infectiousness.items()}) for group in groups]
     for age, group in enumerate(groups):
-        met = [sum(w * cases for w, cases in zip(layer[age], pressure, strict=True)) for layer in place.mixing]
-        infection = -np.expm1(-per_case * sum(left * cases for left, cases in zip(contacts, met, strict=True)))
+        met = [sum(w * cases for w, cases in zip(layer[age], infectious, strict=True)) for layer in place.mixing]
+        force_of_infection = per_case * sum(left * cases for left, cases in zip(contacts, met, strict=True))
+        infection = -np.expm1(-force_of_infection)
         group.scope.update(infection=infection, escape=1 - infection)
         if structure.vaccination:
-            takers = np.maximum(np.maximum(today["unvaccinated", age], group.people[disease.susceptible]), 1e-9)
-            group.scope["vaccination"] = today["doses", age] / takers * (1 - infection)
+            group.immunise(today)
         group.move()
         for series in disease.series:
             group.observe(series)
         group.outputs["susceptible", None] = group.weighted(disease.susceptibility(group.scope))
         group.outputs["infectiousness", None] = per_case * disease.infectious_days(group.scope)
         group.outputs |= {("contacts", layer): left for layer, left in enumerate(contacts)}
-    return groups
+        if {("fatal", None), ("detected", None)} & set(outputs):
+            group.add_prognosis()
+    if disease.demography:  # not on the eve of the first day, so that this day has the stated population
+        _births_and_ageing(disease, disease.demography, groups, running=1 - today["importing"])
+    return Day(
+        {(key, group.age): value for group in groups for key, value in group.initial.items()},
+        {(key, group.age): value for group in groups for key, value in group.following.items()},
+        [group.outputs[output] for output in outputs for group in groups],
+    )
 
 
 def _response(p: Mapping[str, Value], structure: Structure, recorder: Recorder) -> Response:
@@ -203,27 +297,22 @@ def _response(p: Mapping[str, Value], structure: Structure, recorder: Recorder) 
     )
 
 
+def input_names(structure: Structure, columns: Sequence[Hashable]) -> list[Hashable]:
+    """What the step is given each day, in the order of ``Workspace.inputs``."""
+    return [*structure.disease.factors, *(("ramp", layer) for layer in range(structure.layers)), *columns]
+
+
 def build_engine(
     structure: Structure,
     p: Mapping[str, Value],
     place: Place,
-    given: Sequence[Hashable],
+    columns: Sequence[Hashable],
     outputs: Sequence[Output],
     recorder: Recorder,
     gradient: bool = False,
 ) -> Engine:
-    """The engine for ``outputs``, each by age group. ``given`` names the timeline's columns."""
-    factors = structure.disease.factors
-    inputs = [*factors, *(("ramp", layer) for layer in range(structure.layers)), *given]
-    groups = _trace(structure, p, place, {key: Symbol(("today", key), varies=True) for key in inputs})
-    for group in groups if {("fatal", None), ("detected", None)} & set(outputs) else ():
-        group.foresee()
-    step = record(
-        recorder,
-        [("today", key) for key in inputs],
-        {key: value for group in groups for key, value in group.initial.items()},
-        {key: value for group in groups for key, value in group.following.items()},
-        [group.outputs[output] for output in outputs for group in groups],
-        gradient,
-    )
-    return Engine(_response(p, structure, recorder), step, structure.layers, len(factors))
+    """The engine for ``outputs``, each by age group. ``columns`` names those of the timeline."""
+    inputs = input_names(structure, columns)
+    day = one_day(structure, p, place, {key: _symbol(("today", key)) for key in inputs}, _symbol, outputs)
+    step = record(recorder, [("today", key) for key in inputs], day.initial, day.following, day.outputs, gradient)
+    return Engine(_response(p, structure, recorder), step, structure.layers, len(structure.disease.factors))

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from calibration.results.projection import Projection
+from ecdc_model.ages import DECADES, rebin
 from ecdc_model.engine.batch import Setup, run_batch
 from forecasting.projection.observation_noise import Noise
 
 BANDS = (0.025, 0.25, 0.5, 0.75, 0.975)
 TRENDS = ("contacts", "reproduction_number", "infections", "ever_infected", "ascertainment", "infection_fatality")
 _INSIDE = tuple((name, None) for name in ("infections", "ever infected", "detected", "fatal"))
-AGE_DRAWS = 256  # nine ages cost nine times as much, and only their bands are kept
+_AGE_DRAWS = 256  # for nine age groups; each group costs a run, and only their quantiles are kept
 
 
 def quantiles(draws: np.ndarray, levels: tuple[float, ...] = BANDS) -> np.ndarray:
@@ -84,11 +85,17 @@ def outcomes(
     }
 
 
+def age_draws(draws: int, age_groups: int) -> int:
+    """How many of the ``draws`` are run by age."""
+    return min(draws, _AGE_DRAWS, _AGE_DRAWS * len(DECADES) // age_groups)
+
+
 def _burden(projection: Projection, first_day: int) -> np.ndarray:
-    """By series, age group and draw: the total over the horizon, or the peak of an occupancy."""
-    count = len(projection.factors)
-    some = by_age(some_draws(projection, np.linspace(0, count - 1, min(count, AGE_DRAWS)).astype(int)))
+    """By series, decade of age and draw: the total over the horizon, or the peak of an occupancy."""
+    count, groups = len(projection.factors), projection.setup.structure.disease.age_bands
+    some = by_age(some_draws(projection, np.linspace(0, count - 1, age_draws(count, len(groups))).astype(int)))
     setup = some.setup
     series = run_batch(setup, some.parameters, some.factors, first_day=first_day, ages=True).series
+    series = rebin(series, groups, DECADES)
     is_level = np.array([kind.is_level for kind in setup.structure.disease.series])
     return np.moveaxis(np.where(is_level[:, None], series.max(axis=1), series.sum(axis=1)), 0, -1)

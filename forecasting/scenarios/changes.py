@@ -26,7 +26,7 @@ def scenario_outcomes(
     changed = apply(plan, projector, index, status_quo)
     scale: np.ndarray | float = 1.0
     if changed.setup.structure.ages != status_quo.setup.structure.ages:
-        # Once immunity wanes, nine groups differ slightly from their sum run as one. That is not the scenario's doing.
+        # Once immunity wanes, the groups differ slightly from their sum run as one. That is not the scenario's doing.
         lumped, apart = (expected_series(each, projector.first_day) for each in (status_quo, by_age(status_quo)))
         scale = np.divide(lumped, apart, out=np.ones_like(apart), where=apart > 0)
     results = outcomes(changed, noise, projector.first_day, past=False, scale=scale)
@@ -109,8 +109,7 @@ def _vaccinated(
         )
         assert change.step.vaccination is not None
         running.append(change.step.vaccination.campaign(doses))
-    setup = vaccinate(
-        projection.setup, projector.dates, [running], [projection.parameters["vaccine_immunity_days"].mean()]
-    )
+    means = {name: draws.mean(keepdims=True) for name, draws in projection.parameters.items()}
+    setup = vaccinate(projection.setup, projector.dates, [running], means)
     vaccine = {name: np.full(projector.count, value) for name, value in plan.vaccine.items()}
     return Projection(setup, projection.parameters | vaccine, projection.factors)

@@ -13,6 +13,7 @@ from countries.codes import known_code
 from ecdc_model.disease_checks import check_outflows
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import GENERAL_MEASURES, MEASURES
+from ecdc_model.vaccination import product_of
 from forecasting.scenarios.definition import ALL, Scenario, Scope, Step, Trigger
 
 VACCINE_PARAMETERS = ("vaccine_infection_efficacy", "vaccine_severe_efficacy", "vaccine_immunity_days")
@@ -130,6 +131,7 @@ def _change(step: Step, scenario: Scenario, projector: Projector) -> Change:
         check_outflows(projector.disease, p | {"isolation_rate": p["isolation_rate"] + step.isolation_rate})
     doses = np.full(len(where), np.nan)
     if step.vaccination:
+        product_of(step.vaccination.campaign({}), projector.disease)
         doses = _amounts("doses_per_day", step.vaccination.doses_per_day, projector, step.vaccination.per_100k)
     lift, impose = _measures(step.lift, projector), _measures(step.impose, projector)
     # "all" gives way to a measure that is named.

@@ -1,42 +1,62 @@
-"""Age groups that share a band share a factor."""
+"""Fits to data by age: the groups meet the bands, and each band has a factor. The tables here are simulated."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from calibration import fit, load_fit, load_inputs
-from calibration.settings.age_bands import by_bands
-from ecdc_model import INFLUENZA
+from calibration.settings.age_bands import decade_factors, suited_to_bands
+from ecdc_model import AGE_GROUPS, INFLUENZA, RSV
 from forecasting import forecast
 
-BANDS = {"0-4": 30, "5-14": 10, "15-64": 200, "65+": 40}
+BANDS = {"0-4": 140, "5-14": 9, "15-64": 7, "65+": 14}
 
 
-@pytest.mark.parametrize(
-    ("bands", "factors"),
-    [
-        (BANDS, "0_9 10_19 20_69 70_plus"),
-        (["0-14", "15-49", "50-64", "15-64", "65-79", "80+"], "0_19 20_49 50_69 70_79 80_plus"),
-    ],
-)
-def test_the_factors_follow_the_bands(bands, factors):
-    row = by_bands(INFLUENZA, bands, ()).by_age["age_severity"]
-    assert list(dict.fromkeys(row)) == [f"severity_{name}" for name in factors.split()]
+def weekly(bands, series="hospital_admissions"):
+    rows = {"country": "IE", "date": pd.date_range("2024-01-07", periods=16, freq="7D"), "days": 7, "series": series}
+    return pd.concat(pd.DataFrame(rows | {"age_group": band, "value": value}) for band, value in bands.items())
 
 
-def test_the_groups_stay_apart_without_bands_or_if_the_user_names_one():
-    assert by_bands(INFLUENZA, [""], ()) is INFLUENZA
-    assert by_bands(INFLUENZA, BANDS, {"fatality_30_39"}) is INFLUENZA
+def fitted_over_observed(fitted):
+    observed = fitted.groups["observed_data"]["reported"]
+    predicted = fitted.groups["posterior_predictive"]["reported"].median(("chain", "draw"))
+    return (predicted.groupby("age_group").sum() / observed.groupby("age_group").sum()).to_series()
 
 
-def test_a_shared_factor_is_fitted_saved_and_found_under_each_groups_name(tmp_path):
-    rows = {"country": "IE", "date": pd.date_range("2024-01-07", periods=16, freq="7D"), "days": 7}
-    table = pd.concat(
-        pd.DataFrame(rows | {"series": "hospital_admissions", "age_group": band, "value": count})
-        for band, count in BANDS.items()
-    )
-    fit(load_inputs(table, disease="influenza"), seed=1, method="laplace", draws=50).save(tmp_path / "posterior.nc")
+def factors(bands, named=()):
+    row = suited_to_bands(INFLUENZA, weekly(dict.fromkeys(bands, 1)), named).by_age["age_severity"]
+    return " ".join(name.removeprefix("severity_") for name in dict.fromkeys(row))
+
+
+def test_the_factors_follow_the_bands():
+    assert factors(BANDS) == "0_4 5_14 15_64 65_plus"
+    assert factors(["0-5m", "6m-17", "18-49", "18-64", "65-79", "80+"]) == "0_5m 6m_17 18_49 50_64 65_79 80_plus"
+    assert suited_to_bands(INFLUENZA, weekly({"": 1}), ()) is INFLUENZA
+
+
+def test_a_decades_factor_that_the_user_names_stays():
+    assert factors(BANDS, {"severity_60_69"}) == "0_4 5_14 15_64 60_69 65_plus"
+    fixed = {"fixed": {"severity_60_69": 2.0}}
+    assert load_inputs(weekly(BANDS), disease="rsv", config=fixed).disease.parameters_by_name["severity_60_69"]
+
+
+def test_single_years_of_age_do_not_each_become_a_group():
+    table = weekly({f"{age}-{age}": 1 for age in range(90)})
+    assert suited_to_bands(RSV, table, ()).age_groups == RSV.age_groups
+
+
+def test_rsv_meets_each_band_and_is_saved_and_reported_by_decade(tmp_path):
+    inputs = load_inputs(weekly(BANDS), disease="rsv")
+    fit(inputs, seed=1, method="laplace", draws=50).save(tmp_path / "posterior.nc")
     fitted = load_fit(tmp_path)
-    assert fitted.posterior["severity_20_69"].median() > 2 * fitted.posterior["severity_70_plus"].median()
-    assert (fitted.posterior["severity_30_39"] == fitted.posterior["severity_20_69"]).all()
-    week = forecast(fitted, horizon=7, draws=50)["expected"].sel(series="hospital_admissions").sum("date")
-    assert float(week.median()) == pytest.approx(sum(BANDS.values()), rel=0.3)
+    np.testing.assert_allclose(fitted_over_observed(fitted), 1, atol=0.15)
+    np.testing.assert_array_equal(fitted.inputs.population_by_group(RSV), inputs.population_by_group(RSV))
+    draws = fitted.posterior
+    assert (draws["severity_30_39"] == draws["severity_15_64"]).all()
+    sixties = decade_factors(fitted.disease, draws)["severity_60_69"]
+    np.testing.assert_allclose(sixties, (draws["severity_15_64"] + draws["severity_65_plus"]) / 2)
+
+    result = forecast(fitted, horizon=7, draws=50).sel(series="hospital_admissions").squeeze()
+    assert float(result["expected"].sum("date").median()) == pytest.approx(sum(BANDS.values()), rel=0.3)
+    assert tuple(result["age_group"]) == AGE_GROUPS
+    assert float(result["burden"].sel(age_group="0-9", band=0.5)) == pytest.approx(146, rel=0.3)

@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from ecdc_model import COVID_19, ENDEMIC_COVID_19, INFLUENZA, RSV, InputError, Vaccination, simulate
+from ecdc_model.ages import DECADES, rebin
 from tests.ecdc_model.engine.equations import delayed
 from tests.ecdc_model.engine.running import PEOPLE, START
 
@@ -18,18 +19,24 @@ def capped(share):
     return 1 - 1 / sum(share**power for power in range(5))
 
 
-def courses(disease, p):
+def courses(disease, p, most_severe=0.75):
     admitted, icu, ward, in_icu, outside = (
-        np.array(disease.by_age[f"{name}_percent"]) / 100
+        np.array(disease.by_group[f"{name}_percent"]) / 100
         for name in ("admission", "icu", "ward_death", "icu_death", "outside_death")
     )
 
-    def scaled(risk, factor, room=1.0):
-        bound = np.linalg.norm(risk / room + 1e-9, 8)
+    starts = [band.start for band in disease.age_bands]
+    infant, decade = np.array([band.stop <= 12 for band in disease.age_bands]), np.minimum(np.array(starts) // 120, 8)
+
+    def scaled(risk, factor, room=1.0, counts=True):
+        distinct = np.unique(np.column_stack([decade, risk, risk * counts]), axis=0)[:, 2]
+        bound = np.linalg.norm(distinct / room + 1e-9, 8)
         return risk / bound * capped(bound * factor)
 
     hospital = p["hospitalisation_level"] * p["seek_hospital"] / 0.7
-    severe = scaled(admitted / 0.7, p["severity_level"] * p["hospitalisation_level"], 0.75)
+    severe = np.minimum(
+        scaled(admitted / 0.7, p["severity_level"] * p["hospitalisation_level"], 0.75, ~infant), most_severe
+    )
     admitted, icu = severe * p["seek_hospital"], scaled(icu, p["intensive_care_level"] / hospital)
     ward = scaled(ward, p["fatality_level"] / hospital)
     in_icu = scaled(in_icu, p["fatality_level"] / p["intensive_care_level"])
@@ -45,8 +52,8 @@ def courses(disease, p):
     }
 
 
-def equations(disease, p, days):
-    split, n, g_s, d_s = courses(disease, p), PEOPLE.sum(), p["severe_infectious_days"], p["onset_to_hospital_days"]
+def equations(disease, people, p, days):
+    split, n, g_s, d_s = courses(disease, p), people.sum(), p["severe_infectious_days"], p["onset_to_hospital_days"]
     through_icu = p["hospital_to_icu_days"] + p["icu_days"] + p["step_down_days"]
     onward = {
         "M": ("R", p["mild_infectious_days"]), "S_R": ("H_R", d_s), "S_W": ("H_W", d_s), "S_C": ("H_C", d_s),
@@ -61,21 +68,22 @@ def equations(disease, p, days):
     def infectious_days(name):
         return weight[name] * onward[name][1] + infectious_days(onward[name][0]) if name in onward else 0
 
-    gamma = np.average(sum(share * infectious_days(name) for name, share in split.items()), weights=PEOPLE)
+    unbounded = courses(disease, p, np.inf)  # R0 takes the mean risk, before the infants' is cut off
+    gamma = np.average(sum(share * infectious_days(name) for name, share in unbounded.items()), weights=people)
     dates = pd.date_range(START, periods=days + 1)
     season = np.cos(2 * np.pi * ((dates - pd.Timestamp("1999-12-31")).days - p["seasonal_peak_day"]) / 365.25)
     holiday = (dates.strftime("%m%d") >= "1223") | (dates.strftime("%m%d") <= "0103")
     calendar = np.exp(p["seasonal_amplitude"] * season) * p["holiday_contacts"] ** holiday
 
-    seeds = p["imported_cases"] * PEOPLE / n
-    x = {name: np.zeros(9) for name in (*onward, "E", "X", "R")} | {"Z": PEOPLE - seeds, "M": seeds}
+    seeds = p["imported_cases"] * people / n
+    x = {name: np.zeros(len(people)) for name in (*onward, "E", "X", "R")} | {"Z": people - seeds, "M": seeds}
     states, gains = [], []
     for factor in calendar:
         chance = -np.expm1(np.log1p(-p["r0"] / (n * gamma)) * factor * sum(weight[k] * x[k].sum() for k in weight))
         moves = [("Z", "E", chance), ("R", "Z", 1 / p["immunity_days"])]
         moves += [("E", name, share / p["latent_days"]) for name, share in split.items()]
         moves += [(name, target, 1 / stay) for name, (target, stay) in onward.items()]
-        gain = {name: sum((rate * x[a] for a, b, rate in moves if b == name), np.zeros(9)) for name in x}
+        gain = {name: sum((rate * x[a] for a, b, rate in moves if b == name), np.zeros(len(people))) for name in x}
         states.append(x)
         gains.append(gain)
         x = {name: x[name] * (1 - sum(rate for a, _, rate in moves if a == name)) + gain[name] for name in x}
@@ -104,8 +112,9 @@ def test_the_engine_follows_the_equations(disease, seed):
     rng = np.random.default_rng(seed)
     given = {f"{name}_level": rng.lognormal(0, 1) for name in LEVELS} | {"r0": 1.6, "deaths_ratio": 1.2}
     given |= {"seek_hospital": rng.uniform(0.4, 0.9), "ward_death_days": rng.uniform(2, 12)}
-    result = simulate(PEOPLE, start=START, days=360, parameters=given, disease=disease)
-    states, series = equations(disease, disease.defaults | given, 360)
+    people = rebin(PEOPLE, DECADES, disease.age_bands)
+    result = simulate(people, start=START, days=360, parameters=given, disease=disease)
+    states, series = equations(disease, people, disease.defaults | given, 360)
     for name, values in states.items():
         np.testing.assert_allclose(result.state.sel(compartment=name), values, rtol=1e-8, atol=1e-9, err_msg=name)
     for name, values in series.items():

@@ -6,7 +6,7 @@ from importlib.resources import files
 import ecdc_model
 from calibration import Config
 from calibration.settings.catalogue import catalogue
-from ecdc_model import AGE_GROUPS, Disease, Parameter, Series
+from ecdc_model import Disease, Parameter, Series
 from ecdc_model.parameters import DOMAINS
 from tools.manual.reference.markdown import code, paragraphs, table
 
@@ -47,10 +47,10 @@ def _risks() -> Iterator[str]:
     for name, disease in DISEASES.items():
         rows = [
             [key.removesuffix("_percent").replace("_", " "), *(f"{value:g}" for value in row)]
-            for key, row in disease.by_age.items()
+            for key, row in disease.by_group.items()
             if key.endswith("_percent")
         ]
-        yield table([code(name), *AGE_GROUPS], rows)
+        yield table([code(name), *disease.age_groups], rows)
 
 
 def _series(series: Series) -> list[str]:

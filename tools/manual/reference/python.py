@@ -65,7 +65,8 @@ def _members(kind: type) -> Iterator[tuple[str, str]]:
     """Fields that have a comment, and every method or property that has a docstring."""
     if dataclasses.is_dataclass(kind):
         yield from ((code(name), note) for name, note in field_notes(kind).items() if not name.startswith("_"))
-    for name, member in vars(kind).items():
+    ours = [base for base in kind.__mro__[::-1] if base.__module__.partition(".")[0] in PACKAGES]
+    for name, member in {name: member for base in ours for name, member in vars(base).items()}.items():
         is_property = isinstance(member, property | cached_property)
         if name.startswith("_") or not (is_property or inspect.isroutine(member)) or not member.__doc__:
             continue
