@@ -25,7 +25,8 @@ from countries.surveillance.checking import checked
 from countries.surveillance.outliers import no_suspects, screened
 from countries.surveillance.periods import lone_date_message, lone_dates
 from countries.surveillance.reading import read_about
-from countries.surveillance.validation import warnings_in
+from countries.surveillance.tidy import Notes
+from countries.surveillance.validation import note_unused_series, warnings_in
 from countries.surveillance.vocabulary import Subject
 from ecdc_model.disease import Disease
 from ecdc_model.errors import InputError
@@ -132,7 +133,8 @@ def load_inputs(
     dates = read.table.loc[read.table["series"].isin(fitted), "date"]
     if dates.empty:
         held = ", ".join(read.table["series"].unique()[:8])
-        raise InputError(f"the data holds none of the series {', '.join(fitted)}" + (held and f", but {held}"))
+        why = "".join(f". {line}" for line in warnings_in(read.notes, most=1)[:_WARNINGS_SHOWN])
+        raise InputError(f"the data holds none of the series {', '.join(fitted)}" + (held and f", but {held}") + why)
     last = dates.max() if until is None else as_date("until", until)
     as_of = last if measures_as_of is None else as_date("measures_as_of", measures_as_of)
     if last < dates.min():
@@ -178,7 +180,9 @@ def load_inputs(
     contacts = settings.model.contacts if contacts is None else contacts
     matrices = _contacts(contacts, people.loc[kept], settings, notes)
     age_groups = _fitted_disease(settings, last, sound.table).age_bands
-    every_note = add_notes(pd.concat([usable.notes, sound.notes]), notes)
+    unused, covariates = Notes(), [covariate.series for covariate in settings.covariates]
+    note_unused_series(usable, [*fitted, *covariates, *(["doses"] if settings.vaccination else [])], unused)
+    every_note = add_notes(pd.concat([usable.notes, sound.notes]), [*notes, *unused.frame().itertuples(index=False)])
     for message in warnings_in(every_note, most=_WARNINGS_SHOWN):
         warnings.warn(message, stacklevel=2)
     return Inputs(
@@ -244,6 +248,8 @@ def _choose(asked: str | Sequence[str] | None, present: list[str], people: pd.Da
         built_in = set(populations().index)
         regions = [code for code in present if code in people.index and code not in built_in]
         chosen = sorted([*(code for code in present if code in EUROPE), *regions])
+        others = [code for code in present if code in built_in]
+        chosen = chosen or (others if len(others) == 1 else [])  # a national file needs no choice
         if not chosen:
             raise InputError(
                 f"the data holds none of the 31 European countries, but {', '.join(present[:8])}; "

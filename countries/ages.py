@@ -97,9 +97,9 @@ def _months_after(last_age: str, unit: str) -> int:
     return _months(last_age + "9" * last_age.endswith("9"), unit)
 
 
-def without_shared_edges(bands: Iterable[AgeBand]) -> dict[AgeBand, AgeBand]:
-    """The bands that stop short of their last age, as 0-10 does in 0-10, 10-20, and what each then is."""
-    ordered = sorted(set(bands))
+def without_shared_edges(labels: dict[str, str]) -> dict[str, str]:
+    """``labels``, in whose values a band stops short of its last age where the next starts there, as in 0-10, 10-20."""
+    ordered = sorted(set(filter(None, map(read_band, labels.values()))))
     starts = {band.start for band in ordered}
     in_months = [band for band in ordered if band.stop < math.inf and band.stop % MONTHS_PER_YEAR]
     shorter = {
@@ -110,7 +110,8 @@ def without_shared_edges(bands: Iterable[AgeBand]) -> dict[AgeBand, AgeBand]:
     pairs = list(pairwise(band for band in ordered if band not in in_months))
     if all(band.start < following.start == band.stop - MONTHS_PER_YEAR for band, following in pairs):
         shorter |= {band: AgeBand(band.start, following.start) for band, following in pairs}
-    return shorter
+    renamed = {str(band): str(short) for band, short in shorter.items()}
+    return {key: renamed.get(label, label) for key, label in labels.items()}
 
 
 def without_subtotals(bands: Iterable[AgeBand]) -> list[AgeBand]:

@@ -6,12 +6,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from countries.ages import age_label, read_band
 from countries.toml_files import Section
 from ecdc_model.errors import unknown_name
 from ecdc_model.names import MEASURES
 
 DateOrder = Literal["day-first", "month-first"]
 DecimalMark = Literal[".", ","]
+PeriodEdge = Literal["start", "end"]
 
 MEASURE_CODES = {
     "stay_home_order": ("StayHomeOrder",),
@@ -30,14 +32,31 @@ MEASURE_CODES = {
 class SeriesColumn(Section):
     """The column that holds a series, and what its numbers mean."""
 
-    column: str = Field(min_length=1)
+    column: str | None = Field(default=None, min_length=1)
     """The column's name."""
+    ages: dict[str, str] = Field(default_factory=dict)
+    """A column for each age band, as in `{ "0-4" = "infants" }`. `column` is then the total, if there is one."""
     cumulative: bool | None = None
     """Whether it holds running totals. By default its values decide."""
     per: PositiveFloat | None = None
-    """It is a rate per this many people."""
+    """It is per this many. A count is made from the population, a rate becomes per 100,000, and a share per 1."""
     days: PositiveInt | None = None
     """Each value covers this many days, ending on its date. By default the dates decide."""
+
+    @model_validator(mode="after")
+    def _names_a_column(self) -> Self:
+        if not self.column and not self.ages:
+            raise ValueError("give column, or a column for each band under ages")
+        for band in self.ages:
+            if age_label(band) is None:
+                raise ValueError(f"ages: {band!r} is not an age band; write it as 0-5m, 0-24 or 85+")
+        return self
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The columns by age band, with "" for all ages."""
+        total = {"": self.column} if self.column else {}
+        return total | {str(age_label(band)): column for band, column in self.ages.items()}
 
 
 class ColumnMapping(Section):
@@ -52,7 +71,9 @@ class ColumnMapping(Section):
     location: str | None = None
     """In place of `country`: the one place that the file is about."""
     age_group: str | None = None
-    """The column of age bands."""
+    """The column of age bands, or the one band that the values are about, such as `0-4`."""
+    dated_by: PeriodEdge | None = None
+    """Whether a date is the `start` or the `end` of its week or other period. Default: as under `[data]`."""
     as_of: str | None = None
     """The column of the days on which versions were published."""
     where: dict[str, str] = Field(default_factory=dict)
@@ -80,9 +101,14 @@ class ColumnMapping(Section):
         return self
 
     @property
+    def only_band(self) -> str | None:
+        """The age band of every value, if `age_group` gives a band and not a column."""
+        return age_label(self.age_group) if self.age_group and read_band(self.age_group) else None
+
+    @property
     def columns(self) -> list[str]:
-        keys = [self.date, self.country, self.age_group, self.as_of, *self.where]
-        names = [*keys, *(entry.column for entry in self.series.values())]
+        keys = [self.date, self.country, self.age_group if self.only_band is None else None, self.as_of, *self.where]
+        names = [*keys, *(column for entry in self.series.values() for column in entry.columns.values())]
         return [name for name in names if name is not None]
 
 
@@ -129,6 +155,8 @@ class DataOptions(Section):
     """For a file in which a mark could be decimal or separate thousands."""
     encoding: str | None = None
     """A code page, such as `cp1250`. Without it, text that is not Unicode is read as Windows-1252."""
+    missing: tuple[str, ...] = ()
+    """Further markers of a missing number, such as `["<5", "-999"]`."""
     sheet: str | None = None
     """The sheet to read in a workbook."""
     duplicates: Literal["refuse", "first", "last", "sum"] = "refuse"
@@ -141,6 +169,8 @@ class DataOptions(Section):
     """The days that each count covers, in tables of your own; or by series, `{ hospital_admissions = 7 }`."""
     weeks: Literal["iso", "mmwr"] | None = None
     """How weeks are numbered, where no heading says. Default: `iso`."""
+    dated_by: PeriodEdge | None = None
+    """Whether a date is the `start` or the `end` of its week or other period. Default: by its heading, else `end`."""
     pathogen: str | None = None
     """Whose rows to read from a file with several pathogens. Default: the disease's."""
     lone_dates: Literal["drop", "keep"] = "drop"

@@ -120,6 +120,8 @@ def _infer_parent(
     most = max((evidence[parent] for parent in fitting), default=0)
     fitting = [parent for parent in fitting if evidence[parent] == most]
     fitting = [parent for parent in fitting if parent in with_people or parent in countries.values()] or fitting
+    if "US" in fitting and "state" in heading and headed:  # Spain and Italy have a CA too, but call it a province
+        fitting = ["US"]
 
     if len(fitting) == 1:
         parent = fitting[0]

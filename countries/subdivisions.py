@@ -7,7 +7,7 @@ from functools import cache
 
 import pycountry
 
-from countries.codes import EUROPE, fold
+from countries.codes import EUROPE, country_name, fold, known_code
 
 # The codes of FIPS 5-2, which the US hubs use.
 _FIPS = {
@@ -59,7 +59,9 @@ def to_fips(code: str) -> str | None:
 
 def subdivisions_called(label: str) -> dict[str, str]:
     """The subdivisions that have this name or these letters, by their country."""
-    return _by_label().get(fold(label), {})
+    # A territory has a country's code too, and so all of a country's spellings.
+    territory = len(label) > 3 and fold(label) not in _by_label() and known_code(label)
+    return _by_label().get(fold(country_name(territory) if territory else label), {})
 
 
 def subdivision_code(label: str, parent: str) -> str | None:

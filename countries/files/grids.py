@@ -22,6 +22,7 @@ from ecdc_model.errors import InputError, unknown_name
 _SAMPLE_ROWS = 60
 _CHUNK_CELLS = 100_000
 _END = "\ufeff"  # marks the end of the text, from which it has been removed
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*")
 _TEXT = pd.StringDtype("pyarrow")
 
 
@@ -33,12 +34,21 @@ def _expected_in(row: Sequence[Any], expect: Collection[str]) -> int:
     return len({fold(cell) for cell in row}.intersection(expect))
 
 
+def _heads(above: Sequence[Any], row: Sequence[Any]) -> bool:
+    """Whether ``row`` holds numbers under distinct words in ``above``, so that its own words are values."""
+    words = [str(cell).strip() for cell in above if str(cell).strip()]
+    if len(set(words)) < max(len(_filled(row)), len(words)) or any(_NUMBER.fullmatch(word) for word in words):
+        return False
+    return any(_NUMBER.fullmatch(str(cell).strip()) for cell in row)
+
+
 def find_header(rows: Sequence[Sequence[Any]], expect: Collection[str], name: str) -> int:
     """The place of the header: the row with most expected names, or else the first that spans the table."""
     filled = {place: cells for place, row in enumerate(rows) if (cells := _filled(row))}
     if not filled:
         raise InputError(f"{name}: the file is empty")
-    best = max(filled, key=lambda place: _expected_in(rows[place], expect))
+    by_names = sorted(filled, key=lambda place: -_expected_in(rows[place], expect))
+    best = next(place for place in by_names if not any(_heads(above, rows[place]) for above in rows[:place]))
     if _expected_in(rows[best], expect) >= 2:
         return best
     widest = max(map(len, filled.values()))

@@ -25,9 +25,10 @@ from ecdc_model.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-MISSING = frozenset(
-    {"", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "-", "–", "—", ":", ".", "..", "..."}
-)
+MISSING = frozenset({
+    "", "na", "n/a", "#n/a", "n.a.", "nan", "nat", "null", "none", "-", "–", "—", ":", ".", "..", "...", "…", "--", "x",
+    "*", "**", "[x]", "[c]", "[z]", "nd", "n.d.", "n/d", "nr", "k.a.", "missing", "suppressed", "not available",
+})  # fmt: skip
 # What another code page looks like when it is read as Windows-1252: runs of accents, or symbols inside words.
 _SYMBOL = r"[^\x00-\x7f\w\xa0’–—°]|[¹²³¼½¾]"
 _GARBLED = re.compile(rf"[^\x00-\x7f]{{3}}|\ufffd|({_SYMBOL})[^\W\d]|[^\W\d]({_SYMBOL})")
@@ -69,7 +70,7 @@ def read_tables(
     tables = []
     for grid in found:
         label = f"{name}: sheet {grid.attrs['sheet']!r}" if len(found) > 1 else name
-        about = grid.attrs | {"file": name, "source": label}
+        about = grid.attrs | {"file": name, "source": label, "missing": options.missing}
         grid.attrs = {}
         table, footnotes = _trim(grid)
         table.attrs = about | {"footnotes": footnotes}
@@ -87,11 +88,11 @@ def _trim(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         repeats = [table.iloc[:, place].isin([names[place]]).to_numpy(dtype=bool) for place in used[:2]]
         rows &= ~(repeats[0] & repeats[1])
     footnotes = []
-    for place in np.flatnonzero(rows)[::-1] if len(used) > 1 else ():
+    for place in np.flatnonzero(rows)[::-1]:
         text = str(table.iloc[place, used[0]])
         is_remark = filled[place].sum() == filled[place, used[0]] and (text[:1].isalpha() or text[:1] in "#*©(`")
         is_total = fold(text) in ("total", "totals", "sum", "grandtotal") and table.iloc[:, used[0]].eq(text).sum() == 1
-        if not (is_remark or is_total or re.match(r"(sources?|notes?):", text, re.IGNORECASE)):
+        if len(used) == 1 or not (is_remark or is_total or re.match(r"(sources?|notes?):", text, re.IGNORECASE)):
             break
         footnotes.append(f"row {table.index[place]}: {text}")
         rows[place] = False
@@ -144,7 +145,7 @@ def _distinct(cells: pd.Series | np.ndarray) -> tuple[np.ndarray, list[Any]]:
     return np.where(places < 0, len(distinct), places), [*distinct.tolist(), ""]
 
 
-def _is_missing(cell: object) -> bool:
+def is_missing(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().lower() in MISSING
 
 
@@ -180,7 +181,7 @@ def parse_dates(
 
     unread = present & np.isnat(both).all(axis=1)
     if not required:
-        unread &= [not _is_missing(cell) for cell in cells]
+        unread &= [not is_missing(cell) for cell in cells]
     if unread.any():
         cell, row = first(unread)
         cause = f"{column} {cell!r} is not a date; write it as 2020-05-31" if cell else f"{column} is empty"
@@ -230,6 +231,8 @@ def parse_number_columns(
     """
     block = table[columns[0]] if len(columns) == 1 else table[list(columns)].to_numpy(dtype=object).ravel()
     places, cells = _distinct(block)
+    if markers := {marker.strip().lower() for marker in table.attrs.get("missing", ())}:
+        cells = ["" if _as_text(cell).lower() in markers else cell for cell in cells]
     both = np.array([read_number(cell) for cell in cells])
     point, comma = both.T
     read = np.isfinite(both)
@@ -240,10 +243,11 @@ def parse_number_columns(
         return f"{columns[column]} {_as_text(cells[places[place]])[:60]!r}", table.index[row]
 
     unread = ~read.any(axis=1)
-    unread[unread] = [not _is_missing(cells[place]) for place in np.flatnonzero(unread)]
+    unread[unread] = [not is_missing(cells[place]) for place in np.flatnonzero(unread)]
     if unread.any():
         cell, row = first(unread)
-        raise refuse(table, f"{cell} is not a number; leave the cell empty if the value is missing", row)
+        advice = "if it marks a missing value, leave the cell empty, or list it in missing = [...] under [data]"
+        raise refuse(table, f"{cell} is not a number; {advice}", row)
 
     only_point, only_comma = read[:, 0] & ~read[:, 1], read[:, 1] & ~read[:, 0]
     either = read.all(axis=1) & (point != comma)

@@ -16,6 +16,7 @@ from ecdc_model.names import RATES
 _LEAST_RATIO = 0.6
 # As shares of the population, each several times the worst of COVID-19 in any country.
 _MOST_IN_ALL = {"cases": 1.0, "deaths": 0.03, "hospital_admissions": 0.2, "icu_admissions": 0.03}
+_PANDEMIC = "3000D"  # the span to which those apply; decades of winters add up to more
 _MOST_IN_A_YEAR = {"hospital_admissions": 0.03}
 _MOST_A_WEEK = dict.fromkeys(RATES, 100_000)  # consultations per 100,000
 _MOST_IN_BEDS = {"hospital_occupancy": 0.02, "icu_occupancy": 0.005}
@@ -110,7 +111,7 @@ def _excess(rows: pd.DataFrame, people: float) -> tuple[str, float]:
             if series in _MOST_IN_BEDS:
                 found = [(f"beds of {series}", band["value"].max(), _MOST_IN_BEDS[series])]
             else:
-                found = [(str(series), once.sum(), _MOST_IN_ALL[series])]
+                found = [(str(series), once.rolling(_PANDEMIC).sum().max(), _MOST_IN_ALL[series])]
             if series in _MOST_IN_A_YEAR:
                 found.insert(0, (f"{series} in a year", once.rolling("364D").sum().max(), _MOST_IN_A_YEAR[series]))
             if series == "cases":

@@ -38,6 +38,7 @@ _SEX = ("sex", "gender")
 _BY_SEX = (("male", "female"), ("males", "females"), ("men", "women"), ("M", "F"))
 _TOTAL = frozenset({"t", "total", "both", "bothsexes", "all", "persons", "medium"})
 _OTHER_DIMENSIONS = ("citizen", "c_birth", "marsta", "variant")
+_UNITS = ("unit", "Unit of measure", "indic_de", "Demographic indicator", "indicator", "Indicator Name")
 _PREFERRED_YEAR = 2020  # that of the built-in table
 
 
@@ -50,7 +51,9 @@ def read_rows(source: Source, options: DataOptions, wanted: list[str] | None) ->
     table = read_table(source, expect=(*_PLACE, *_AGE, *_PEOPLE), options=options)
     if table.empty:
         raise refuse(table, "there are no rows below the header")
-    table = _years_down(_without_eurostat_notation(table))
+    table = _without_eurostat_notation(table)
+    _refuse_percentages(table)
+    table = _years_down(table)
     published = bool(find_column(table, *_GEO) or table.attrs.get("years_across"))
     for name in _OTHER_DIMENSIONS:
         if find_column(table, name) and (total := _folded(table, name).isin(_TOTAL)).any():
@@ -75,6 +78,16 @@ def read_rows(source: Source, options: DataOptions, wanted: list[str] | None) ->
     rows = _with_people(rows, table, options)
     rows.attrs = {"source": table.attrs["source"], "published": published, "warnings": warnings, "empty": empty}
     return rows
+
+
+def _refuse_percentages(table: pd.DataFrame) -> None:
+    for column in filter(None, (find_column(table, name) for name in _UNITS)):
+        labels = parse_text(table, column)
+        if (shares := labels.str.contains(r"^pc(?:_|$)|percent|proportion|%", case=False)).any():
+            cause = (
+                f"the file has percentages ({labels[shares].iloc[0][:60]}), but a population needs numbers of people"
+            )
+            raise refuse(table, cause, shares.idxmax())
 
 
 def _folded(table: pd.DataFrame, column: str) -> pd.Series:
@@ -201,10 +214,7 @@ def _with_people(rows: pd.DataFrame, table: pd.DataFrame, options: DataOptions) 
     """Add the numbers: from one column, from one for each sex, or from one for each age band."""
     unit = pd.Series(1000 if find_column(table, _WPP_PLACE, *_THOUSANDS) else 1, table.index)
     if find_column(table, "unit"):
-        units = _folded(table, "unit")
-        unit = unit.mask(units.str.match("ths|thousand"), 1000)
-        if (shares := units.str.match("pc|percent")).any():
-            raise refuse(table, "the unit is a percentage, but a population needs numbers of people", shares.idxmax())
+        unit = unit.mask(_folded(table, "unit").str.match("ths|thousand"), 1000)
     whole = (unit == 1).to_numpy()
     bands = {column: label for column in table.columns if read_band(column) and (label := age_label(column))}
     people = find_column(table, *_PEOPLE)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
 
@@ -11,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from countries.ages import UNKNOWN, lower_edges, read_band, without_subtotals
-from countries.codes import country_code, country_name, known_code, parent_country
+from countries.codes import EUROPE, country_code, country_name, parent_country
 from countries.files.tables import Source, refuse
 from countries.options import DataOptions
 from countries.places import match_place
@@ -125,13 +124,15 @@ def read_population(
         like = known.get(place, known.get(parent_country(place) or ""))
         if like is not None:
             by_place[place] = like * total / like.sum()
+    model, whose = (by_place.values(), "the file's other places") if by_place else (map(known.get, EUROPE), "Europe")
+    average = np.sum(list(model), axis=0)
+    for place in (place for place in totals if place not in by_place):
+        if about["published"]:  # a union of countries, or one of their parts
+            left_out[place] = f"{place} has only a total, and its ages are not known"
             continue
-        code = "" if known_code(place) else ", or write the place as its ISO 3166-2 code, such as IT-25"
-        names = [] if known_code(place) else get_close_matches(str(place), map(country_name, built_in().index), 1, 0.85)
-        slip = f". Or was {names[0]} meant?" if names else ""
-        left_out[place] = f"{place} has only a total, and its ages are not known; add an age_group column{code}{slip}"
-        if not about["published"]:
-            warnings.append(("", left_out[place]))
+        by_place[place] = average * totals[place] / average.sum()
+        advice = "add an age_group column, or write a subdivision as its ISO 3166-2 code, such as IT-25"
+        warnings.append((place, f"a place with only a total takes the age shares of {whose}; {advice}"))
     if not by_place:
         raise InputError(f"{about['source']}: {next(iter(left_out.values()))}")
     people = pd.DataFrame.from_dict(by_place, orient="index", columns=list(as_labels(groups)))

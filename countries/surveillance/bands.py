@@ -14,7 +14,7 @@ _SERIES = ["country", "series"]
 _ONE_DAY = pd.Timedelta(days=1)
 _CENTURY = 100 * MONTHS_PER_YEAR
 _MOST_AGES = 0.85 * _CENTURY
-_RECENT = pd.Timedelta(weeks=16)
+_RECENT, _YEAR = pd.Timedelta(weeks=16), pd.Timedelta(weeks=52)
 
 
 def _ages(band: AgeBand) -> range:
@@ -91,7 +91,11 @@ def _among(rows: pd.DataFrame, series: list[tuple[str, str]]) -> np.ndarray:
 def _falling_short(sums: pd.DataFrame, totals: pd.DataFrame, notes: Notes) -> list[tuple[str, str]]:
     """The series whose bands are lately far from their total. A fit would take the bands in its place."""
     both = sums.merge(totals, on=[*_SERIES, "date", "days"], suffixes=("", "_total"))
-    both = both[both["date"] > both.groupby(_SERIES)["date"].transform("max") - _RECENT]
+    both = both.sort_values("date", ascending=False)
+    age = both.groupby(_SERIES)["date"].transform("max") - both["date"]
+    last_year = both.assign(value_total=both["value_total"].where(age < _YEAR, 0)).groupby(_SERIES)["value_total"]
+    # A summer's few cases say little, so the weeks go back until they hold a fair part of the year's.
+    both = both[(age < _RECENT) | (last_year.cumsum() < last_year.transform("sum") / 4)]
     short = []
     for (country, series), held, total in both.groupby(_SERIES)[["value", "value_total"]].sum().itertuples():
         share = f"the age bands hold {held / max(total, 1):.0%} of the total"

@@ -18,10 +18,10 @@ from countries.surveillance.marks import with_marks_and_breaks
 from countries.surveillance.outliers import screened
 from countries.surveillance.reading import read_about
 from countries.surveillance.tidy import STREAM, Notes, Surveillance, known_at
-from countries.surveillance.validation import validate, warnings_in
+from countries.surveillance.validation import note_unused_series, validate, warnings_in
 from countries.surveillance.vocabulary import Subject
 from ecdc_model.errors import InputError
-from ecdc_model.names import RATES, SERIES
+from ecdc_model.names import SERIES, SURVEYS
 
 if TYPE_CHECKING:
     from ecdc_model.disease import Disease
@@ -68,6 +68,7 @@ def check_data(
     if measures is not None:
         _check_measures(read_measures(measures, options=options, regions=wanted), wanted, more)
     usable = checked(Surveillance(known_at(table, None), earlier), subject, options, population)
+    note_unused_series(usable, subject.declared or {*subject.observed, *SURVEYS}, more)
     sound = screened(usable.table, subject, options)
     notes = pd.concat([usable.notes, sound.notes, more.frame()], ignore_index=True)
     return DataCheck(table.reset_index(drop=True), _coverage(table, sound.table), notes)
@@ -77,7 +78,7 @@ def checked(known: Surveillance, subject: Subject, options: DataOptions, populat
     """One version of the data as it is to be fitted: after the fault rules, with totals over ages, and checked."""
     cleaned, more = clean_for(subject, known.table, options), Notes()
     table = with_totals(
-        cleaned.table, [name for name in (*SERIES, "doses", *subject.counts) if name not in RATES], more
+        cleaned.table, [name for name in (*SERIES, "doses", *subject.counts) if not subject.is_scaled(name)], more
     )
     table = with_marks_and_breaks(table, subject, options, more)
     notes = pd.concat([known.notes, cleaned.notes, more.frame()], ignore_index=True)

@@ -26,7 +26,6 @@ from countries.surveillance.tidy import (
     with_all_columns,
 )
 from countries.surveillance.vocabulary import Subject
-from ecdc_model.names import RATES, SHARES
 
 # With this many cases, three weeks old, some death or admission would have been seen.
 _CASES_THAT_SHOW = 1000
@@ -92,8 +91,10 @@ def _by_stream(rows: pd.DataFrame, subject: Subject, options: DataOptions, notes
 
         stream = reports[starts[place] : starts[place + 1] if place + 1 < len(starts) else None]
         is_count = not subject.is_level(series)
-        if series in (*RATES, *SHARES):  # the rules on lumps and backlogs are for whole people
-            cleaned = settle_negatives(stream if series in SHARES else without_overlaps(stream, note), "drop", note)
+        if subject.is_scaled(series):  # the rules on lumps and backlogs are for whole people
+            cleaned = settle_negatives(
+                without_overlaps(stream, note) if subject.adds_up(series) else stream, "drop", note
+            )
         else:
             cleaned = (clean_counts if is_count else clean_occupancy)(stream, options, note)
         if options.gaps != "zero" or not is_count:

@@ -8,6 +8,7 @@ from countries.surveillance.tidy import STREAM
 WEEK = 7
 UNSTATED = 0  # as ``days``, until the dates settle it
 _LONGEST = 35  # days; a longer silence is a gap, whatever follows it
+LONGEST_GAP = 3000  # days, between a first or last date or two and all the others
 _OFF_SEASON = 30 * WEEK
 _STEADY = 4  # equal steps in a row are a rhythm
 _INFORMATIVE_COUNT = 30  # a smaller count says little about how many days it covers
@@ -57,7 +58,7 @@ def periods(day: np.ndarray, value: np.ndarray) -> np.ndarray:
     gap = np.diff(day)
     if not (gap > 1).any():
         return np.ones(len(day), int)
-    spans = _in_rhythm(gap)
+    spans = _in_rhythm(gap) & ~_are_sporadic(gap, value[1:])
     is_irregular = gap.max() <= _LONGEST and _is_irregular(day[1:], gap)
     if is_irregular and (spans.all() or _counts_grow_with_gaps(gap, value[1:], gap > 0)):
         return np.append(gap[0], gap)
@@ -109,6 +110,14 @@ def _in_rhythm(gap: np.ndarray) -> np.ndarray:
     return (gap > 1) & (short_file | (weeks >= 2) | ((steps >= _STEADY) & (days >= 3 * WEEK)))
 
 
+def _are_sporadic(gap: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """The steps of each stretch of single cases at uneven steps, as before an outbreak: those are no totals."""
+    runs = _runs(gap > 1)
+    stretches = pd.DataFrame({"gap": gap, "value": value, "uneven": gap % WEEK != 0}).groupby(runs)
+    few = (stretches["value"].min() > 0) & (stretches["value"].max() <= 3)
+    return (few & (stretches["gap"].nunique() > 2) & (stretches["uneven"].mean() > 0.5)).to_numpy()[runs]
+
+
 def _counts_grow_with_gaps(gap: np.ndarray, value: np.ndarray, chosen: np.ndarray) -> bool:
     """Whether the counts after frequent gaps hold the missing days too, as a Monday's may hold the weekend."""
     chosen = chosen & (gap <= _LONGEST) & (value >= 0)
@@ -144,6 +153,7 @@ def _usual_periods(day: np.ndarray) -> np.ndarray:
             usual[place] = next(skipped, np.sort(around)[len(around) // 2])
         elif not (WEEK - 2 <= step <= WEEK + 2 and WEEK in around):  # a holiday moves a weekly report by a day or two
             usual[place] = next(skipped, step)
+    usual = np.minimum(usual, gap)
     return np.where(usual > _LONGEST, np.where(steady, usual, 1), usual)
 
 
@@ -153,6 +163,13 @@ def _is_irregular(day: np.ndarray, days: np.ndarray) -> bool:
     keeps_length = np.abs(days - np.median(days)) <= np.median(days) / 8
     same_period = np.isin(100 * (day - WEEK) + days, 100 * day + days) | ~np.isin(day - WEEK, day)
     return bool((days > 1).any() and ((keeps_weekday & same_period) | keeps_length).mean() < 0.6)
+
+
+def long_gaps(dates: pd.Series) -> list[tuple[pd.Timestamp, pd.Timestamp, bool]]:
+    """The dates around each gap of many years, and whether so few lie beyond it that a year must be mistyped."""
+    distinct = pd.DatetimeIndex(dates.unique()).sort_values()
+    after = np.flatnonzero(np.diff(day_numbers(distinct.to_series())) > LONGEST_GAP) + 1
+    return [(distinct[place - 1], distinct[place], min(place, len(distinct) - place) <= 2) for place in after]
 
 
 def lone_date_message(date: pd.Timestamp, rows: pd.DataFrame, lone: list[pd.Timestamp]) -> str:

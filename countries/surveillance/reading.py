@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,8 +14,10 @@ from countries.codes import country_name, fold, known_code
 from countries.files.tables import Source, read_tables, refuse
 from countries.options import DataOptions
 from countries.population import populations
-from countries.surveillance.conversion import MAX_DAYS, MAX_LOCATIONS, Reading
-from countries.surveillance.layouts import HEADER_NAMES, UnknownLayout, applies, read_layouts, recognise
+from countries.surveillance.conversion import MAX_LOCATIONS, Reading
+from countries.surveillance.layouts import HEADER_NAMES, OtherPathogen, UnknownLayout, applies, read_layouts, recognise
+from countries.surveillance.periods import LONGEST_GAP, long_gaps
+from countries.surveillance.sari import with_sari_admissions
 from countries.surveillance.snapshots import find_snapshots
 from countries.surveillance.tidy import (
     OBSERVATION,
@@ -31,6 +34,8 @@ from ecdc_model.errors import InputError
 
 if TYPE_CHECKING:
     from ecdc_model.disease import Disease
+
+_FIVE_YEAR_BANDS = (*(f"{age}-{age + 4}" for age in range(0, 100, 5)), "100+")
 
 
 def read_data(
@@ -57,7 +62,7 @@ def read_about(
     listed = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
     if not listed:
         raise InputError("no data was given; name at least one file")
-    people = populations(source=population, options=options).sum(axis=1)
+    people = populations(source=population, options=options, age_groups=_FIVE_YEAR_BANDS)
     spelling = {fold(name): name for name in people.index if not known_code(name)}
     expect = [*HEADER_NAMES, *(column for mapping in options.mapping for column in mapping.columns)]
     notes, unused = Notes(), dict(enumerate(options.mapping, 1))
@@ -77,6 +82,7 @@ def read_about(
             merged = rows if merged is None else _later_wins(merged, rows, name, notes)
             _check_limits(merged, name)
     assert merged is not None
+    merged = with_sari_admissions(merged, people.sum(axis=1), notes)
     for number, mapping in unused.items():
         notes.add("unused_mapping", f"mapping {number} fits no file; it needs the columns {', '.join(mapping.columns)}")
     for place in sorted(set(merged["country"].unique()).difference(people.index)):
@@ -124,34 +130,53 @@ def _read_sheets(sheets: list[Reading]) -> pd.DataFrame:
 
 
 def _read_folder(folder: Path, read: Callable[[Source, Notes], pd.DataFrame], notes: Notes) -> list[pd.DataFrame]:
-    """A change log for each file that the folder has snapshots of."""
-
-    def editions(paths: dict[pd.Timestamp, Path]) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
-        for day, path in paths.items():
-            # Older editions would repeat the newest one's notes.
-            yield day, known_at(read(path, notes if day == max(paths) else Notes()), None)
-
+    """A change log for each file that the folder has snapshots of. Files of other kinds are left out, and named."""
     files, undated = find_snapshots(folder)
-    logs, unknown = [], []
+    logs, refusals = [], []
     for paths in files.values():
-        try:
-            logs.append(only_changes(editions(paths)))
-            notes.add("read", f"{folder}: {len(paths)} edition(s), from {min(paths):%Y-%m-%d} to {max(paths):%Y-%m-%d}")
-        except UnknownLayout as error:
-            unknown.append(error)
-            notes.add("unread_table", f"{paths[max(paths)]}: left out with its other editions, in no known layout")
+        errors: list[InputError] = []
+        editions = _editions(paths, read, notes, errors)
+        if (first := next(editions, None)) is None:
+            refusals.append(errors[-1])
+            notes.add("unread_table", f"{errors[-1]}; the file is left out with its other editions")
+            continue
+        logs.append(only_changes(chain([first], editions)))
+        for error in errors:
+            if not isinstance(error, OtherPathogen):  # a damaged edition of a file that is wanted
+                raise error
+            notes.add("unread_table", f"{error}; this edition is left out")
+        notes.add("read", f"{folder}: {len(paths)} edition(s), from {min(paths):%Y-%m-%d} to {max(paths):%Y-%m-%d}")
     if not logs:
-        raise unknown[0]
+        raise refusals[0]
     for path in undated:
         notes.add("unread_table", f"{path}: left out, with no date in its name; give it by itself to read it")
     return logs
 
 
+def _editions(
+    paths: dict[pd.Timestamp, Path],
+    read: Callable[[Source, Notes], pd.DataFrame],
+    notes: Notes,
+    errors: list[InputError],
+) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
+    """Each edition that can be read, with its day. Why any other cannot is added to ``errors``."""
+    for day, path in paths.items():
+        try:
+            # Older editions would repeat the newest one's notes.
+            yield day, known_at(read(path, notes if day == max(paths) else Notes()), None)
+        except InputError as error:
+            errors.append(error.with_traceback(None))
+
+
 def _check_limits(rows: pd.DataFrame, name: str) -> None:
     if (count := rows["country"].nunique()) > MAX_LOCATIONS:
         raise InputError(f"{name}: with it the data has {count} locations, more than the limit of {MAX_LOCATIONS}")
-    if len(rows) and (days := (rows["date"].max() - rows["date"].min()).days + 1) > MAX_DAYS:
-        raise InputError(f"{name}: with it the data spans {days:,} days, more than the limit of {MAX_DAYS:,}")
+    for before, after, is_slip in long_gaps(rows["date"]):
+        if is_slip:
+            jump = f"with it the dates jump from {before:%Y-%m-%d} to {after:%Y-%m-%d}"
+            raise InputError(
+                f"{name}: {jump}, past the limit of {LONGEST_GAP:,} days for a lone date; correct its year"
+            )
 
 
 def _later_wins(earlier: pd.DataFrame, later: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:

@@ -19,6 +19,7 @@ COLUMNS = {
     "as_of": "datetime64[ns]",
     "age_group": str,
 }
+_OPTIONAL = {"tested": "float64", "implied_on": "datetime64[ns]"}
 NOTE_COLUMNS = {"country": str, "series": str, "date": "datetime64[ns]", "kind": str, "message": str}
 STREAM = ["country", "series", "age_group"]
 OBSERVATION = [*STREAM, "date"]
@@ -29,10 +30,11 @@ WARD = "ward_occupancy"
 
 @dataclass(frozen=True, eq=False)
 class Surveillance:
-    """Observations, and what was dropped, changed or doubted on the way to them.
+    """Observations, and what was dropped, changed or found suspect on the way to them.
 
     ``table`` has the columns country, date, series, value, days, as_of and age_group. A value is a count over ``days``
     days ending on ``date``; ``age_group`` is "" for all ages. Only with surveys is there a column ``tested``.
+    Zeros that a publisher left out have ``implied_on``, the date of the last row that it takes to tell so.
     ``notes`` has country, series, date, kind and message.
     """
 
@@ -63,7 +65,7 @@ def with_all_columns(rows: pd.DataFrame) -> pd.DataFrame:
     """``rows`` with the tidy table's columns and types, and defaults for the optional columns."""
     defaults = {"days": 1, "as_of": pd.NaT, "age_group": ""}
     rows = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
-    columns = COLUMNS | ({"tested": float} if "tested" in rows and rows["tested"].notna().any() else {})
+    columns = COLUMNS | {name: kind for name, kind in _OPTIONAL.items() if name in rows and rows[name].notna().any()}
     # A cast copies, and most callers' columns need none.
     other = {name: kind for name, kind in columns.items() if rows[name].dtype.name != getattr(kind, "__name__", kind)}
     return rows[list(columns)].astype(other) if other else rows[list(columns)].copy(deep=False)
@@ -85,6 +87,8 @@ def known_at(table: pd.DataFrame, until: str | dt.date | None, *, as_of: str | d
         as_of = last_day + pd.Timedelta(days=1) if as_of is None else as_of
     if as_of is not None:
         rows = rows[~(rows["as_of"] > pd.Timestamp(as_of))]
+    if "implied_on" in rows:
+        rows = rows[~(rows["implied_on"] > pd.Timestamp(until or as_of))].drop(columns="implied_on")
     rows = in_order(rows).drop_duplicates(OBSERVATION, keep="last")
     # In a change log, an empty value withdraws the observation.
     return with_all_columns(rows.dropna(subset="value").drop(columns="as_of")).reset_index(drop=True)
@@ -115,4 +119,5 @@ def only_changes(editions: Iterable[tuple[pd.Timestamp, pd.DataFrame]]) -> pd.Da
 def write_tidy(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write the tidy table as CSV, with as_of and age_group only where they are in use."""
     unused = {"as_of": table["as_of"].isna().all(), "age_group": (table["age_group"] == "").all()}
-    write_csv(table.drop(columns=[name for name in unused if unused[name]]), path, float_format="%.15g")
+    dropped = ["implied_on", *(name for name in unused if unused[name])]
+    write_csv(table.drop(columns=dropped, errors="ignore"), path, float_format="%.15g")

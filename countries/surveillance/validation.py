@@ -1,6 +1,6 @@
 """Validation before a fit, and which notes are warnings: those on anything that could change the answer."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,18 @@ from countries.options import DataOptions
 from countries.population import population_warnings
 from countries.surveillance.periods import WEEK, day_numbers
 from countries.surveillance.running_totals import Cumulative, cumulative_evidence
-from countries.surveillance.tidy import STREAM, Notes
+from countries.surveillance.sari import SARI_SERIES
+from countries.surveillance.tidy import STREAM, Notes, Surveillance
 from countries.surveillance.vocabulary import COUNTED, Subject, series_name
 
 WARNINGS = frozenset({
     # from the readers
     "place", "pathogen", "weeks", "lone_date", "undated", "running_totals", "period", "line_list", "late_dates",
     "unread_series", "unread_table", "ages_lost", "no_denominator", "not_rates", "other_measure",
-    "unused_mapping", "age_bands",
+    "unused_mapping", "age_bands", "long_gap", "strata", "denominator", "estimated",
     # from validation
     "fractions", "jump", "much_left_out", "more_deaths", "population_size", "population_file", "population_unused",
+    "icu_only", "unused_series",
     # from the search for outliers, and the user's marks
     "suspect", "unused_mark",
     # from choosing what to fit
@@ -71,9 +73,22 @@ def validate(
                 found.add(kind, message, country, series)
     for country in _with_more_deaths_than_cases(cleaned):
         found.add("more_deaths", "there are more deaths than cases; check that the two are not swapped", country)
+    for country in _with_only_icu_admissions(read):
+        message = "they are no more than the ICU admissions, so they and their forecast seem to be of ICU alone"
+        found.add("icu_only", message, country, "hospital_admissions")
     for country, kind, message in population_warnings(cleaned, source=population, options=options):
         found.add(kind, message, country)
     return found
+
+
+def note_unused_series(data: Surveillance, used: Collection[str], notes: Notes) -> None:
+    """Name each series that was read, but is not among those ``used``."""
+    if (data.notes["kind"] == "estimated").any():
+        used = {*used, *SARI_SERIES}
+    for series in sorted(set(data.table["series"].unique()).difference(used)):
+        message = "read, but not fitted: the disease has no such series; a covariate in the config can use it"
+        # Publishers put these two beside their counts, and nobody expects them to be forecast.
+        notes.add("covariate" if series in ("doses", "tests") else "unused_series", message, series=series)
 
 
 def _check_periods(
@@ -166,9 +181,20 @@ def _days_covered(rows: pd.DataFrame, last: pd.Timestamp) -> int:
     return len({day for end, days in spans for day in range(end, min(end + days, 4 * WEEK))})
 
 
-def _with_more_deaths_than_cases(table: pd.DataFrame) -> list[str]:
+def _sums_on_shared_dates(table: pd.DataFrame, one: str, other: str) -> pd.DataFrame:
+    """By country, the sums of two series over the dates that have both, and the number of those ``dates``."""
     rows = table[table["age_group"] == ""]
-    cases, deaths = (rows[rows["series"] == name] for name in ("cases", "deaths"))
-    both = cases.merge(deaths, on=["country", "date", "days"], suffixes=("_cases", "_deaths"))
-    sums = both.groupby("country")[["value_cases", "value_deaths"]].sum()
-    return sums.index[sums["value_deaths"] > 2 * sums["value_cases"] + 20].tolist()
+    first, second = (rows[rows["series"] == name].rename(columns={"value": name}) for name in (one, other))
+    both = first.merge(second, on=["country", "date", "days"]).assign(dates=1)
+    return both.groupby("country")[[one, other, "dates"]].sum()
+
+
+def _with_more_deaths_than_cases(table: pd.DataFrame) -> list[str]:
+    sums = _sums_on_shared_dates(table, "cases", "deaths")
+    return sums.index[sums["deaths"] > 2 * sums["cases"] + 20].tolist()
+
+
+def _with_only_icu_admissions(table: pd.DataFrame) -> list[str]:
+    sums = _sums_on_shared_dates(table, "hospital_admissions", "icu_admissions")
+    icu = sums["icu_admissions"]
+    return sums.index[(sums["hospital_admissions"] <= 1.05 * icu) & (icu >= 10) & (sums["dates"] >= 3)].tolist()

@@ -11,15 +11,16 @@ from ecdc_model.names import OCCUPANCIES, RATES, SERIES, SHARES, SURVEYS
 
 if TYPE_CHECKING:
     from ecdc_model.disease import Disease
+    from ecdc_model.series import Series
 
 COUNTED = (*SERIES, WARD, "doses", "tests")  # in whole people
 LEVELS = (*OCCUPANCIES, WARD)
 _KNOWN = {fold(name): name for name in (*COUNTED, *RATES, *SHARES, *SURVEYS)}
 
 _PATHOGENS = {
-    "covid-19": r"covid|sars.?cov|corona|\bc19\b",
-    "influenza": r"influenza(?!.like)|\bflu\b|flusight|grippe",
-    "rsv": r"\brsv\b|\brs.?virus|syncytial",
+    "covid-19": r"(?<!non.)covid|sars.?cov|(?<!seasonal )(?<!human )corona|\bc19\b",
+    "influenza": r"(?<!para)(?<!para.)influenza(?!.like|e\b)|\bflu\b|flusight|grippe",
+    "rsv": r"\brsv|\brs.?virus|syncytial",
 }
 _TARGETS = {
     "inccase": "cases",
@@ -32,28 +33,29 @@ _TARGETS = {
 }
 
 # The patterns below match folded text. A label is one noun, with any number of qualifiers on either side.
-_ICU, _HOSPITAL = "(?:icu|intensivecare)", "hosp(?:ital)?"
+_ICU, _HOSPITAL = "(?:icu?|intensivecare)", "hosp(?:ital)?"
 _NOUNS = {
     "icu_admissions": f"{_ICU}admissions?|admissions?to{_ICU}|admittedto{_ICU}",
     "icu_occupancy": f"{_ICU}(?:occupancy|(?:in)?patients)|(?:patients)?in{_ICU}",
     "hospital_admissions": f"(?:{_HOSPITAL})?admissions?|hospitali[sz]ations?|admissions?tohospital",
     "hospital_occupancy": f"{_HOSPITAL}(?:occupancy|(?:in)?patients)|(?:patients)?inhospital|inpatients",
     "deaths": "deaths?|deceased|fatalities|todesfa?e?lle|deces|decessi|deceduti|fallecidos|obitos|overleden",
-    "cases": "cases?|confirm(?:ed)?|detections|fae?lle|casi|casos|gevallen",
+    "cases": "cases?|confirm(?:ed)?|detections|fae?lle|casi|casos|gevallen|positives",
     "tests": "tests",
     "doses": "(?:vaccine)?doses(?:administered)?|vaccinations",
-    "ili_rate": "ili(?:consultation)?(?:rate|incidence)",
-    "ari_rate": "ari(?:consultation)?(?:rate|incidence)",
+    "ili_rate": "ili(?:consultation)?(?:rate|incidence|(?=per))",
+    "ari_rate": "ari(?:consultation)?(?:rate|incidence|(?=per))",
+    "ed_visit_share": "(?:pct|percent(?:age)?)(?:of)?edvisits",
     "hospital": f"{_HOSPITAL}|hospitali[sz]ed",  # admissions or beds, as a qualifier says
     "icu": _ICU,
 }
 _QUALIFIERS = {
     "cumulative": "cumulative|cumulated|accumulated|cumul|cum|runningtotal|todate|kumulativ|kumuliert|acumulados",
     "total": "totals?",
-    "rate": "rate|incidence",
-    "new": "newly|new|incident|inc|neue|nuovi|nuevos",
-    "daily": "daily|perday",
-    "week": "weekly|week|wk|perweek|(?:last|past)?(?:7|seven)d(?:ays?)?",
+    "rate": "rate|incidence(?!num)",
+    "new": "newly|new|incident|incidencenum|inc|neue|nuovi|nuevos",
+    "daily": "daily|perday|1d",
+    "week": "weekly|week|wk|ew|perweek|(?:last|past)?(?:7|seven)d(?:ays?)?",
     "fortnight": "biweekly|(?:last|past)?14d(?:ays?)?",
     "mean": "smoothed|average|avg|mean",
     "current": "currently|current",
@@ -80,11 +82,12 @@ class Meaning:
 
     series: str
     days: int | None = None
-    per: float | None = None  # a rate per this many people
+    per: float | None = None  # a rate per this many people, or a share out of this many
     cumulative: bool | None = None
     mean: bool = False  # the daily mean over ``days``, not the sum
     hint: str = ""  # "total" or "new": words that lean one way, but that people use loosely
     people: tuple[tuple[str, float], ...] = ()  # a rate's denominators, where they are not the places' populations
+    age_group: str = ""  # where the label gives one
 
     @property
     def conversions(self) -> tuple[bool, ...]:
@@ -103,6 +106,7 @@ class Subject:
     # A hub's names for its targets and its locations, folded. They take precedence over the usual words.
     labels: Mapping[str, Meaning] = field(default_factory=dict)
     place_codes: Mapping[str, str] = field(default_factory=dict)
+    declared: Mapping[str, "Series"] = field(default_factory=dict)  # the disease's series, by name
 
     @classmethod
     def of(cls, disease: "Disease | str | None", countries: str | Iterable[str] | None = None) -> "Subject":
@@ -112,18 +116,38 @@ class Subject:
         if disease is None or isinstance(disease, str):
             return cls(disease, place=place)
         counts = tuple(series.name for series in disease.series if not series.is_level)
-        return cls(disease.name, counts, tuple(series.name for series in disease.series if series.is_level), place)
+        levels = tuple(series.name for series in disease.series if series.is_level)
+        return cls(disease.name, counts, levels, place, declared=disease.series_by_name)
 
     @property
     def observed(self) -> set[str]:
         """The series to which the fault rules apply: all but covariates and surveys."""
-        return {*SERIES, WARD, *RATES, *SHARES, *self.counts, *self.others} - {*SURVEYS}
+        return {
+            name for name in (*SERIES, WARD, *RATES, *SHARES, *self.counts, *self.others) if not self.is_survey(name)
+        }
 
     def adds_up(self, series: str) -> bool:
         return series in self.counts or (series in (*COUNTED, *RATES) and series not in LEVELS)
 
     def is_level(self, series: str) -> bool:
-        return series in (*LEVELS, *self.others) and series not in (*SHARES, *SURVEYS) and not self.adds_up(series)
+        return series in (*LEVELS, *self.others) and not self.is_share(series) and not self.adds_up(series)
+
+    def is_scaled(self, series: str) -> bool:
+        """Whether it is a rate, a concentration or a share, and so not in whole people."""
+        return not self.declared[series].is_count if series in self.declared else series in (*RATES, *SHARES, *SURVEYS)
+
+    def is_share(self, series: str) -> bool:
+        return self.declared[series].is_share if series in self.declared else series in (*SHARES, *SURVEYS)
+
+    def is_survey(self, series: str) -> bool:
+        return self.declared[series].is_survey if series in self.declared else series in SURVEYS
+
+    def denominator(self, series: str) -> float | None:
+        """What its values are out of: 1 for a share, 100,000 for a rate, None for people. A covariate goes by name."""
+        is_covariate = series not in (*self.declared, *_KNOWN.values())
+        if self.is_share(series) or (is_covariate and re.search("positivity|share|percent|prop|coverage", series)):
+            return 1
+        return 1e5 if self.is_scaled(series) or (is_covariate and re.search("rate|incidence", series)) else None
 
     def declares(self, label: str) -> bool:
         return fold(label) in map(fold, (*self.counts, *self.others))
@@ -131,8 +155,8 @@ class Subject:
     def meaning(self, label: str) -> Meaning | None:
         if fold(label) in self.labels:
             return self.labels[fold(label)]
-        declared = {fold(name): name for name in (*self.counts, *self.others)}
-        return Meaning(series_name(declared[fold(label)])) if fold(label) in declared else meaning_of(label)
+        names = {fold(name): name for name in (*self.counts, *self.others)}
+        return Meaning(series_name(names[fold(label)])) if fold(label) in names else meaning_of(label)
 
 
 def pathogen_in(text: str) -> str | None:
@@ -174,12 +198,16 @@ def meaning_of(label: str) -> Meaning | None:
         if not words.keys() & {"current", "new", "cumulative"}:
             return None
         series = series.split("_")[0] + ("_occupancy" if "current" in words else "_admissions")
-    if series in RATES:
-        return Meaning(series) if words.keys() <= {"plain", "week", "per"} else None
+    if series == "tests" and re.search("positive|confirmed", key):
+        series = "cases"
+    size = re.sub("^per|people|population|inhabitants", "", words.get("per", ""))
+    per = _PER.get(size) or float(size.replace("k", "000") or 0) or None
+    if series in (*RATES, *SHARES):
+        is_plain = words.keys() <= {"plain", "week", "per"}
+        return Meaning(series, per=100 if series in SHARES else per) if is_plain else None
     if ("rate" in words and "per" not in words) or ("current" in words and series not in LEVELS):
         return None
-    size = re.sub("^per|people|population|inhabitants", "", words.get("per", ""))
-    meaning = Meaning(series, per=_PER.get(size) or float(size.replace("k", "000") or 0) or None)
+    meaning = Meaning(series, per=per)
     if series in LEVELS:
         return None if words.keys() & {"cumulative", "new"} else meaning
     days = 14 if "fortnight" in words else 7 if words.keys() & {"week", "mean"} else 1 if "daily" in words else None

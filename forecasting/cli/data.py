@@ -38,9 +38,10 @@ def check(
     notes: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every note.")] = None,
     show_all: Annotated[bool, typer.Option("--all", help="Print every note, not the first few of each kind.")] = False,
 ) -> None:
-    """Show what was read, and what would be dropped, changed or doubted in a fit."""
+    """Show what was read, and what would be dropped, changed or warned of in a fit."""
     from countries import DataOptions, check_data
     from countries.files.writing import write_csv
+    from countries.surveillance.layouts import UnknownLayout
     from countries.surveillance.tidy import write_tidy
 
     options = DataOptions()
@@ -54,15 +55,19 @@ def check(
         fitted = disease_of(settings) if named else None
     sources = [*data, *(more or [])]
     _spare_inputs([out, notes], [*sources, measures, population, config])
-    found = check_data(
-        sources,
-        measures=measures,
-        population=population,
-        countries=countries,
-        until=until,
-        options=options,
-        disease=fitted,
-    )
+    try:
+        found = check_data(
+            sources,
+            measures=measures,
+            population=population,
+            countries=countries,
+            until=until,
+            options=options,
+            disease=fitted,
+        )
+    except UnknownLayout as error:
+        _echo(["# A draft: save it as mapping.toml, edit it, and add --config mapping.toml", *error.draft.split("\n")])
+        raise
     if out:
         write_tidy(found.table, out)
     if notes:

@@ -44,6 +44,4 @@ def test_subtotals_are_left_out(given, kept):
     [("0-10 10-20 20+", "0-9 10-19 20+"), ("0-3m 3-6m 6-12m 1-4", "0-2m 3-5m 6-11m 1-4"), ("0-4 5-9", "0-4 5-9")],
 )
 def test_bands_that_share_an_edge_stop_short_of_it(written, meant):
-    bands = list(map(read_band, written.split()))
-    shorter = without_shared_edges(bands)
-    assert " ".join(str(shorter.get(band, band)) for band in bands) == meant
+    assert " ".join(without_shared_edges({text: age_label(text) for text in written.split()}).values()) == meant

@@ -1,5 +1,7 @@
 """From values as a table has them to counts over known days: rates, running totals, means and reporting periods."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from countries.files.tables import refuse
@@ -7,8 +9,7 @@ from countries.surveillance.conversion import Reading
 from countries.surveillance.layouts.layout import Part
 from countries.surveillance.periods import UNSTATED, with_periods
 from countries.surveillance.running_totals import Cumulative, differences, evidence_by_stream
-from countries.surveillance.tidy import STREAM
-from ecdc_model.names import RATES
+from countries.surveillance.tidy import STREAM, known_at
 
 _SETTING = "set cumulative = true under [data] in the config, or cumulative = false if they are counts"
 
@@ -28,15 +29,19 @@ def as_counts(file: Reading, parts: list[Part], *, published: bool, weekly: bool
     return pd.concat(done or [parts[0].rows])
 
 
+def rescaled(file: Reading, part: Part) -> Part:
+    """A share per 1, and a rate per 100,000. What is then still ``per`` so many people is to become a count."""
+    meaning, rows = part
+    if not meaning.per or not (base := file.subject.denominator(meaning.series)):
+        return part
+    if base != meaning.per:
+        file.note("read", f"{meaning.series} per {meaning.per:,.0f} became per {base:,.0f}")
+    return Part(replace(meaning, per=None), rows.assign(value=(rows["value"] * base / meaning.per).round(12)))
+
+
 def _from_rates(file: Reading, part: Part) -> Part:
     meaning, rows = part
-    if not meaning.per:
-        return part
-    if (by_age := rows["age_group"] != "").all() and len(rows):
-        raise refuse(file.table, f"{meaning.series} are rates by age, which cannot be made counts; give counts")
-    if by_age.any():
-        file.note("ages_left_out", "rates by age cannot be made counts, so only the total is read", "", meaning.series)
-    return Part(meaning, file.from_rates(rows[~by_age], meaning.per, dict(meaning.people)))
+    return Part(meaning, file.from_rates(rows, meaning.per, dict(meaning.people))) if meaning.per else part
 
 
 def _stated(file: Reading, part: Part) -> bool | None:
@@ -47,7 +52,7 @@ def _stated(file: Reading, part: Part) -> bool | None:
 def _evidence(file: Reading, part: Part, published: bool) -> pd.Series:
     """How much each stream looks like running totals; nothing if that is not in question."""
     meaning, rows = part
-    may_be = file.subject.adds_up(meaning.series) and meaning.series not in RATES and not meaning.mean
+    may_be = file.subject.adds_up(meaning.series) and not file.subject.is_scaled(meaning.series) and not meaning.mean
     if published or not may_be or _stated(file, part) is False or rows.empty:
         return pd.Series(dtype=int)
     return evidence_by_stream(rows)
@@ -65,6 +70,8 @@ def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_f
         return pd.Series(bool(meaning.cumulative), rows.index)
     is_general = likely.sum() >= counts.sum()
     if stated or meaning.hint == "total":
+        if not stated:  # "total" may as well be the sum over parts, such as positive and negative tests
+            counts |= (evidence == Cumulative.UNDECIDED) & _often_falls(rows).reindex(evidence.index)
         chosen = ~counts if 2 * counts.sum() <= len(evidence) else likely
     elif is_general and certain_in_file and meaning.hint != "new":
         chosen = ~counts
@@ -86,6 +93,15 @@ def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_f
     elif chosen.any():
         file.note("read", f"{series} are running totals")
     return pd.Series(pd.MultiIndex.from_frame(rows[STREAM]).isin(evidence.index[chosen]), rows.index)
+
+
+def _often_falls(rows: pd.DataFrame) -> pd.Series:
+    """By stream: whether it falls too often or too far to be a running total with corrections, however short it is."""
+    rows = known_at(rows, None)
+    steps = rows.groupby(STREAM)["value"].diff()
+    moves = rows[STREAM].assign(falls=steps < 0, rises=steps > 0, down=-steps.clip(upper=0), up=steps.clip(lower=0))
+    sums = moves.groupby(STREAM).sum()
+    return ((sums["falls"] > 1) & (3 * sums["falls"] > sums["rises"])) | (sums["down"] > sums["up"] / 2)
 
 
 def _from_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from epiweeks import Week
 
-from countries.codes import fold, known_code
+from countries.codes import fold
 from countries.files.dates import read_date
 from countries.files.tables import refuse, require_column
 from countries.files.weeks import WeekSystem, read_week, week_end
+from countries.options import PeriodEdge
 from countries.surveillance.conversion import Reading
-from countries.surveillance.layouts.places import PLACE
 from countries.surveillance.periods import UNSTATED, WEEK
 
 _LAST_DAY = (
@@ -31,20 +32,47 @@ _WEEK = (
     "Woche", "Kalenderwoche", "Meldewoche", "semaine", "semana", "settimana", "vecka",
 )  # fmt: skip
 _YEAR = ("iso_year", "mmwr_year", "epi_year", "year", "Jahr", "Meldejahr", "année", "año", "anno", "år")
-DATE = (*_DAY, "day", *_WEEK, *_FIRST_DAY, "data", "time")
+DATE = (*_DAY, "day", *_WEEK, *_FIRST_DAY, "data", "time", "time_value")
+_WINTER = r"(\d{4}) ?[-/–] ?(?:\d\d){1,2}"
+_SEASON = ("season", "Saison", "stagione", "temporada", "seizoen")
+# Patterns for other headings, folded.
+_ABOUT_DATES = re.compile("(?<!up)date|datum|fecha|week(start|end|begin|commenc)")
+_PUBLICATION = re.compile("publi[sc]|issue|update|version|extract|created|refresh|download|asof|datenstand")
+_START = re.compile(
+    "start|begin|commenc|weekof(?!year|report)|monday|firstday|debut|(premier|1er)jour|ini[cz]io|anfang|^from$|^sdate$"
+)
+_END = re.compile("ending|(week|date|period)end|enddate|lastday|^end$|^to$|^edate$|truthdate")
+_MONDAY, _SUNDAY = 0, 6
 _SET_WEEKS = 'set weeks = "iso" or "mmwr" under [data] in the config'
 
 
 def date_column(file: Reading) -> str | None:
-    """The column that dates the rows: one of the usual names, or else the only one with "date" in its name."""
-    others = [name for name in file.table.columns if re.search("(?<!up)date|datum", fold(name))]
-    return file.column(*DATE) or (others[0] if len(others) == 1 else None)
+    """The column that dates the events: one of the usual names, or else the only one with "date" in its name.
+
+    A day of report or publication gives way to another column of dates or weeks that tells as many rows apart.
+    """
+    usual = file.column(*DATE)
+    others = [name for name in file.table.columns if name != usual and _ABOUT_DATES.search(fold(name))]
+    events = [name for name in others if not _PUBLICATION.search(fold(name))]
+    if usual is None:
+        candidates = [name for name in events if _END.search(fold(name))] or events or others
+        return candidates[0] if len(candidates) == 1 else None
+    distinct = file.text(usual).nunique()
+    if distinct > 1 and fold(usual) not in map(fold, REPORT_DATE):
+        return usual
+    week = file.column(*_WEEK)
+    if week and week != usual and (file.column(*_YEAR) or not _are_numbers(file, week)):
+        events.append(week)
+    # A count by day of report is complete at once, which one by day of onset is not.
+    alternatives = (name for name in events if distinct == 1 or not re.search("onset|refdatum", fold(name)))
+    return next((name for name in alternatives if file.text(name).nunique() >= max(distinct, 2)), usual)
 
 
-def dated(file: Reading, column: str | None = None) -> pd.DataFrame:
+def dated(file: Reading, column: str | None = None, edge: PeriodEdge | None = None) -> pd.DataFrame:
     """Each row's last day, as ``date``, and its ``days`` if it is labelled with a week or has a first day too.
 
-    A row with a blank or a remark for its date gets NaT.
+    A row with a blank or a remark for its date gets NaT. Periods dated by their first day keep that as ``start``.
+    Weeks that may be so dated, though nothing says so, are marked in ``may_be_start``.
     """
     column = require_column(file.table, column or date_column(file) or "date")
     if fold(column) == "day" and file.column("year") and file.column("month") and _are_numbers(file, column):
@@ -58,8 +86,14 @@ def dated(file: Reading, column: str | None = None) -> pd.DataFrame:
         # Where each period ends on the day that the next one starts, that day counts once.
         shared = (when["date"] - pd.to_timedelta(days - 1, unit="D")).isin(when["date"]).mean() > 0.5 and days.min() > 1
         return when.assign(days=(days - shared).fillna(UNSTATED).astype(int))
-    if _starts_weeks(file, when, column, week):
-        return when.assign(date=when["date"] + pd.Timedelta(days=WEEK - 1), days=WEEK)
+    edge = "end" if when["days"].any() else edge or _period_edge(file, when["date"].dropna(), column, week)
+    if edge == "start":
+        days = _days_from_start(when["date"])
+        file.note("read", f"{column} is each period's first day")
+        last = when["date"] + pd.to_timedelta(days.clip(lower=1) - 1, unit="D")
+        return when.assign(start=when["date"], date=last, days=days)
+    if edge is None:
+        when["may_be_start"] = True
     if week and week != column and (blank := when["date"].isna()).any():
         when.loc[blank] = _days_or_weeks(file.only(blank), week)
     return when
@@ -80,32 +114,54 @@ def _are_numbers(file: Reading, column: str) -> bool:
     return all(re.fullmatch(r"\D*\d\d?(\.0)?|\D*", cell) for cell in file.text(column).unique())
 
 
-def _starts_weeks(file: Reading, when: pd.DataFrame, column: str, week: str | None) -> bool:
-    """Whether the dates are the first days of weeks, by their heading or as the Mondays of numbered weeks."""
-    dates = when["date"].dropna()
-    if when["days"].any() or dates.dt.day_of_week.nunique() != 1:
-        return False
-    if fold(column) in map(fold, _FIRST_DAY):
-        return "week" in fold(column) or dates.nunique() > 1
-    is_last = fold(column) in map(fold, (*_LAST_DAY, *REPORT_DATE, "truth_date", "target_end_date"))
-    if not week or is_last or dates.nunique() < 2 or dates.iloc[0].day_of_week != 0:
-        return False
+def _period_edge(file: Reading, dates: pd.Series, column: str, week: str | None) -> PeriodEdge | None:
+    """Which day of its period a date is. None for weekly dates on the day that starts a week, if nothing says."""
+    if file.options.dated_by:
+        return file.options.dated_by
+    if _START.search(fold(column)) and ("week" in fold(column) or dates.nunique() > 1):
+        return "start"
+    if dates.dt.day_of_week.nunique() != 1 or _END.search(fold(column)) or fold(column) in map(fold, REPORT_DATE):
+        return "end"
+    if _is_epidata_week(file, column):
+        return "start"
+    first = dates.iloc[0]
+    is_mmwr = first.day_of_week == _SUNDAY and (file.in_us or bool(week and re.search("mmwr|epi", fold(week))))
+    if dates.nunique() < 2 or not (is_mmwr or first.day_of_week == _MONDAY):
+        return "end"
+    if not week:
+        return "end" if file.column("series", "days") else None  # the tidy table's date is the last day
     # A Monday may also be the day on which the week before is published.
     label = file.text(week).loc[dates.index[0]]
     number = (read_week(label) or read_week(f"2000-W{label}") or (0, 0))[1]
-    return week == column or number == dates.iloc[0].isocalendar().week
+    is_start = week == column or number == Week.fromdate(first.date(), "cdc" if is_mmwr else "iso").week
+    return "start" if is_start else "end"
+
+
+def _is_epidata_week(file: Reading, column: str) -> bool:
+    """Delphi's Epidata gives MMWR weeks, by their number or by their Sunday."""
+    return fold(column) == "timevalue" and bool(file.column("time_type") and (file.text("time_type") == "week").all())
+
+
+def _days_from_start(starts: pd.Series) -> pd.Series:
+    """The length of periods that begin on these days: a month, a week, or the usual step between them."""
+    distinct = starts.dropna().drop_duplicates().sort_values()
+    steps = distinct.diff().dt.days.dropna()
+    if len(steps) > 1 and (distinct.dt.day == 1).all():
+        return starts.dt.days_in_month.fillna(UNSTATED).astype(int)
+    is_weekly = len(steps) < 2 or (steps == WEEK).any()
+    step = WEEK if is_weekly and not (steps % WEEK).any() else int(steps.mode().min())
+    return pd.Series(step if step > 1 else UNSTATED, starts.index)
 
 
 def _days_or_weeks(file: Reading, column: str) -> pd.DataFrame:
     cells = file.text(column)
     spelled = [cell for cell in cells.unique() if re.search(r"\d", cell)]
     when = pd.DataFrame({"date": pd.Series(pd.NaT, cells.index, "datetime64[ns]"), "days": UNSTATED})
-    is_dated, year = cells.isin(spelled), file.column(*_YEAR)
-    about_weeks = fold(column) in map(fold, _WEEK) or "week" in fold(column)
+    is_dated = cells.isin(spelled)
+    about_weeks = fold(column) in map(fold, _WEEK) or "week" in fold(column) or _is_epidata_week(file, column)
     if spelled and about_weeks and _are_numbers(file, column):
-        if not year:
-            raise refuse(file.table, f"{column} has no year; add a column year, or write it as 2020-W14")
-        cells = file.text(year).str.removesuffix(".0") + "-W" + cells.str.extract(r"(\d+)")[0].fillna("")
+        numbers = cells.str.extract(r"(\d+)")[0].fillna("")
+        cells = _years(file, pd.to_numeric(numbers), column) + "-W" + numbers
     elif not _are_weeks(spelled, about_weeks):
         when.loc[is_dated, "date"] = file.only(is_dated).dates(column)
         if about_weeks and len(spelled) > 1 and (when["date"].dropna().dt.day == 1).all():
@@ -114,6 +170,17 @@ def _days_or_weeks(file: Reading, column: str) -> pd.DataFrame:
         return when
     when.loc[is_dated, "date"] = week_ends(file, cells[is_dated], column)
     return when.assign(days=np.where(is_dated, WEEK, UNSTATED))
+
+
+def _years(file: Reading, weeks: pd.Series, heading: str) -> pd.Series:
+    """The year of each week's number, from a column of years or of winters such as 2024/25."""
+    column = file.column(*_YEAR, *_SEASON)
+    if column and not file.text(column).str.fullmatch(_WINTER).any():
+        return file.text(column).str.removesuffix(".0")
+    if not column or weeks.between(27, 39).any():  # a season may start in any of these weeks
+        raise refuse(file.table, f"{heading} has no year; add a column year, or write it as 2020-W14")
+    autumn = pd.to_numeric(file.text(column).str.extract(_WINTER)[0])
+    return (autumn + (weeks < 27)).map("{:.0f}".format)
 
 
 def _are_weeks(cells: Sequence[str], about_weeks: bool) -> bool:
@@ -145,11 +212,9 @@ def _week_system(file: Reading, labels: pd.Series, heading: str) -> WeekSystem:
         return "iso" if "iso" in fold(heading) else "mmwr"
     if file.options.weeks:
         return file.options.weeks
-    if re.search("epi|cdc", fold(heading)) or "ew" in str(labels.iloc[0]).lower():
+    if re.search("epi|cdc", fold(heading)) or "ew" in str(labels.iloc[0]).lower() or _is_epidata_week(file, heading):
         return "mmwr"
-    place = file.column(*PLACE)
-    places = file.text(place).unique() if place else [file.subject.place or ""]
-    if all(str(known_code(name)).startswith("US") for name in places) or fold(place) in ("state", "fips"):
+    if file.in_us:
         file.note("weeks", f"the weeks are read as ISO weeks, though the US counts MMWR weeks; {_SET_WEEKS}")
     return "iso"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -37,8 +38,14 @@ class Layout:
     extras: Names = ()  # which of the columns days and tested it may have
     as_of: str | None = None  # the column that it may have for a version's day
     amend: Callable[[Reading, list[Part]], list[Part]] | None = None  # for a publisher's own oddities
+    complete: Callable[[Reading, pd.DataFrame], pd.DataFrame] | None = None  # adds to the finished tidy rows
+    confirm: Callable[[Reading], bool] | None = None  # where people use its headings for tables of their own too
     sum_rows: bool = False
     absent_is_zero: bool = False
     bands: Names = ()  # age groups that exist even if no row has them yet
     published: bool = False  # by day or by week, and with running totals only where it says so
     pathogen: str | None = None  # if it is only ever about one
+
+
+published_layout = partial(Layout, published=True)
+covid_layout = partial(published_layout, pathogen="covid-19")

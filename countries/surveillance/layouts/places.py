@@ -15,9 +15,11 @@ _PART = ("region", "state", "province", "Bundesland", "canton", "region_name", "
 PLACE = (
     "country", "location", "region", "country_code", "iso_code", "iso2", "iso3", "country_name", "location_name",
     "country_region", "entity", "geo", "geo_value", "place", "area", "area_name", "nation", "jurisdiction", "land",
-    "pays", "país", "paese", *_PART[1:], "fips",
+    "pays", "país", "paese", *_PART[1:], "fips", "geography",
 )  # fmt: skip
 AGE = ("age_group", "age", "ages", "age_band", "age_class", "age_range", "age_category", "Altersgruppe")
+_WHOLE_COUNTRY = ("national", "x", "chfl")  # ILINet has X, and Switzerland is often given with Liechtenstein
+_LEVEL = ("geo_type", "geography_type", "region_type", "location_type", "area_type", "geo_level", "level")
 
 
 def place_code(file: Reading, name: str) -> str:
@@ -55,7 +57,24 @@ def named(file: Reading, column: str | None = None, *, may_be_blank: bool = Fals
         labels = labels[~blank]
     else:
         labels = parse_text(file.table, column, required=True)
-    return codes_of(file, labels, column).reindex(file.table.index)
+    level = _subdivision_level(file)
+    parent = "US" if level == "state" and fold(column) == "geovalue" else None  # as Delphi's Epidata writes them
+    return codes_of(file, labels, level or column, parent).reindex(file.table.index)
+
+
+def _subdivision_level(file: Reading) -> str | None:
+    """What a column such as geo_type calls the places, if that is states, provinces or cantons."""
+    column = file.column(*_LEVEL)
+    levels = {fold(text).removesuffix("s") for text in file.text(column).unique()} if column else set()
+    return min(levels & {"state", "province", "canton", "bundesland"}, default=None)
+
+
+def within(file: Reading, columns: tuple[str, ...], country: str) -> pd.Series:
+    """A country's own file: its subdivisions by the first of ``columns``, or without one, the country."""
+    if not (column := file.column(*columns)):
+        return only_place(file, country)
+    labels = parse_text(file.table, column, required=True)
+    return codes_of(file, labels.mask(labels.str.lower().isin(_WHOLE_COUNTRY), country), column, country)
 
 
 def codes_of(file: Reading, labels: pd.Series, heading: str, parent: str | None = None) -> pd.Series:
@@ -139,9 +158,7 @@ def age_groups(file: Reading, column: str | None = None) -> pd.Series | str:
     bands = {}
     for label in labels.unique():
         if (band := age_label(label)) is None:
-            cause = f"{column} {label!r} is not an age band; write it as 0-24 or 85+"
+            cause = f"{column} {label!r} is not an age band; write it as 0-5m, 0-24 or 85+"
             raise refuse(file.table, cause, (labels == label).idxmax())
         bands[label] = band
-    shorter = without_shared_edges(filter(None, map(read_band, bands.values())))
-    renamed = {str(band): str(short) for band, short in shorter.items()}
-    return labels.map({label: renamed.get(band, band) for label, band in bands.items()})
+    return labels.map(without_shared_edges(bands))

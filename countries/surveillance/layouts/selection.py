@@ -1,5 +1,6 @@
 """Which rows and columns of a table to read."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -8,10 +9,17 @@ import pandas as pd
 from countries.codes import fold
 from countries.files.tables import refuse
 from countries.surveillance.conversion import Reading
+from countries.surveillance.layouts.headings import heading_meanings
 from countries.surveillance.vocabulary import pathogen_in
+from ecdc_model.errors import InputError
 
 _PATHOGEN = ("pathogen", "disease", "virus")
-_LABELS = ("series", "target", "target_variable", "indicator", "variable", "metric")
+_LABELS = ("series", "target", "target_variable", "indicator", "variable", "metric", "signal")
+_ALL_TYPES = re.compile(r"(influenza|flu|rsv)(all|total|ab|aandb|aorb)?")
+
+
+class OtherPathogen(InputError):
+    """A table that holds nothing about the disease asked for."""
 
 
 def pathogen_asked(file: Reading) -> str | None:
@@ -19,7 +27,7 @@ def pathogen_asked(file: Reading) -> str | None:
     return name and (pathogen_in(name) or name)
 
 
-def _chosen(file: Reading, named: Collection[str | None]) -> str | None:
+def choose_pathogen(file: Reading, named: Collection[str | None]) -> str | None:
     """Which of the pathogens that a file's series are ``named`` after is read. None is a series that names none."""
     asked, held = pathogen_asked(file), set(filter(None, named))
     if match := next((name for name in held if fold(name) == fold(asked or "covid-19")), None):
@@ -39,23 +47,42 @@ def _chosen(file: Reading, named: Collection[str | None]) -> str | None:
         else ""
     )
     cause = f"it is about {', '.join(sorted(held))}, but not {asked or 'covid-19'}"
-    raise refuse(file.table, f"{cause}; choose with {flag}{advice}")
+    raise OtherPathogen(str(refuse(file.table, f"{cause}; choose with {flag}{advice}")))
 
 
-def of_disease(file: Reading) -> Reading:
-    """The rows and columns of the disease asked for, and those that name no pathogen."""
-    column = file.column(*_PATHOGEN, *_LABELS)
-    labels = file.text(column).unique() if column else file.table.columns
-    if fold(column) in _PATHOGEN:
-        named: dict[str, str | None] = {text: pathogen_in(text) or text.lower() for text in labels if text}
+def of_disease(file: Reading, pathogens: tuple[str, ...] = _PATHOGEN) -> Reading:
+    """The rows and columns of the disease asked for, and those that name no pathogen.
+
+    ``pathogens`` are the names that a column of pathogens may have.
+    """
+    named: dict[str, str | None]
+    if column := file.column(*pathogens):
+        named = {text: pathogen_in(text) or text.lower() for text in file.text(column).unique() if text}
     else:
-        named = {t: None if file.subject.declares(t) else pathogen_in(t) for t in labels if file.subject.meaning(t)}
-    chosen = _chosen(file, named.values())
+        column = file.column(*_LABELS)
+        labels = filter(file.subject.meaning, file.text(column).unique()) if column else heading_meanings(file)
+        named = {text: None if file.subject.declares(text) else pathogen_in(text) for text in labels}
+    chosen = choose_pathogen(file, named.values())
     if others := [text for text in named if named[text] not in (None, chosen)]:
         file.note("read", f"left out {', '.join(map(repr, others[:8]))}, as another disease's")
-    return (
-        file.only(~file.text(column).isin(others)) if column else replace(file, table=file.table.drop(columns=others))
-    )
+    types = [text for text in named if text not in others and not _ALL_TYPES.fullmatch(fold(text))]
+    if file.column(*pathogens) and 0 < len(types) < len(named) - len(others):
+        file.note("read", f"left out {', '.join(map(repr, types[:8]))}, as part of the total of {chosen}")
+        others += types
+    if column is None:
+        return replace(file, table=file.table.drop(columns=others))
+    return file.only(~file.text(column).isin(others))
+
+
+def preferring(file: Reading, **labels: tuple[str, ...]) -> Reading:
+    """For each column that the table has, only the rows with the first of its ``labels`` that occurs, if any does."""
+    for column in filter(file.column, labels):
+        cells = file.text(column).str.casefold()
+        chosen = next((same for label in labels[column] if (same := cells == label.casefold()).any()), None)
+        if chosen is not None and not chosen.all():
+            file.note("read", f"only the rows with {file.text(column)[chosen].iloc[0]!r} under {column} are read")
+            file = file.only(chosen)
+    return file
 
 
 def where(file: Reading, cells: Mapping[str, str]) -> Reading:

@@ -1,7 +1,8 @@
 """Where a table keeps its values: under series, dates or places, in one column, or as a row for each person."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
@@ -11,15 +12,19 @@ import pandas as pd
 from countries.codes import fold, known_code
 from countries.files.tables import parse_number_columns, parse_text, refuse, require_column
 from countries.surveillance.conversion import Reading
-from countries.surveillance.layouts.dates import DATE, REPORT_DATE, dated, heading_dates
+from countries.surveillance.layouts.dates import DATE, heading_dates
+from countries.surveillance.layouts.headings import age_headings, heading_meanings
 from countries.surveillance.layouts.layout import Names, Part
 from countries.surveillance.layouts.places import AGE, PLACE, codes_of
+from countries.surveillance.layouts.selection import choose_pathogen, pathogen_asked
 from countries.surveillance.vocabulary import COUNTED, Meaning, meaning_in_name, mentioned, series_name, target_series
 from ecdc_model.names import SERIES
 
 VALUE = ("value", "observation", "oracle_value", "count", "counts", "n", "number", "Anzahl")
-INDICATOR = ("series", "target", "target_variable", "indicator", "variable", "metric", "measure", "outcome")
+INDICATOR = ("series", "target", "target_variable", "indicator", "variable", "metric", "measure", "outcome", "signal")
 _KEYS = frozenset(map(fold, (*PLACE, *DATE, *AGE, "year", "month", "days", "as_of", "tested")))
+
+_OTHER_SIGNALS = re.compile("positivity|(percent|pct|share)pos|wastewater|viralload|viruslast|^(ili|s?ari)")
 
 
 def meaning_in_title(file: Reading) -> Meaning | None:
@@ -53,31 +58,67 @@ class Columns:
     by_heading: bool = False  # other series are found by what their headings say
     notes_others: bool = False
 
-    def found(self, file: Reading) -> dict[str, tuple[str, Meaning]]:
+    def found(self, file: Reading) -> list[tuple[str, Meaning]]:
         candidates = [(name, meaning) for name, meaning in self.declared if file.column(name)]
         if self.by_heading:
-            headed = [(name, meaning) for name in file.table.columns if (meaning := file.subject.meaning(name))]
+            headed = heading_meanings(file).items()
             candidates += sorted(headed, key=lambda pair: (pair[1].conversions, fold(pair[0]) != fold(pair[1].series)))
-        found: dict[str, tuple[str, Meaning]] = {}
+        found: dict[tuple[str, str], tuple[str, Meaning]] = {}
         for name, meaning in candidates:
-            found.setdefault(meaning.series, (name, meaning))
-        return found
+            found.setdefault((meaning.series, meaning.age_group), (name, meaning))
+        return list(found.values())
 
     def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
         found = self.found(file)
-        used = _KEYS | {fold(name) for name, _ in found.values()}
-        for name in file.table.columns if self.notes_others else ():
-            if fold(name) not in used:
-                _note_unread(file, f"the column {name!r}", name, list(found))
-        return [
-            Part(meaning, keys.assign(value=file.numbers(name, whole=_is_whole(meaning))))
-            for name, meaning in found.values()
-        ]
+        if self.notes_others:
+            used = _KEYS | {fold(name) for name, _ in found}
+            for name in (name for name in file.table.columns if fold(name) not in used):
+                _note_unread(file, f"the column {name!r}", name, [meaning.series for _, meaning in found])
+        return _joined(
+            Part(meaning, keys.assign(value=file.numbers(name, whole=_is_whole(meaning)))) for name, meaning in found
+        )
+
+
+def _joined(parts: Iterable[Part]) -> list[Part]:
+    """One part for all the age bands of a series."""
+    bands = defaultdict(list)
+    for meaning, rows in parts:
+        ages = meaning.age_group or rows.get("age_group", "")
+        bands[replace(meaning, age_group="")].append(rows.assign(age_group=ages))
+    return [Part(meaning, pd.concat(rows)) for meaning, rows in bands.items()]
+
+
+@dataclass(frozen=True)
+class ByPathogen:
+    """Each pathogen has columns of its own. Unless one is asked for, the first that the table has is read."""
+
+    columns: Mapping[str, Columns]
+
+    @property
+    def names(self) -> Names:
+        return tuple(name for columns in self.columns.values() for name, _ in columns.declared)
+
+    def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
+        held = [pathogen for pathogen, columns in self.columns.items() if columns.found(file)]
+        chosen = str(choose_pathogen(file, held)) if pathogen_asked(file) else held[0]
+        file.note("read", f"the columns of {chosen} are read")
+        return self.columns[chosen](file, keys)
+
+
+def ages_across(file: Reading, keys: pd.DataFrame) -> list[Part]:
+    """A column for each age band. A column of indicators or the file's name says what is counted."""
+    return _joined(
+        part
+        for name, band in age_headings(file).items()
+        for part in Indicators((name,))(file, keys.assign(age_group=band))
+    )
 
 
 def _note_unread(file: Reading, what: str, label: str, read: list[str]) -> None:
     start = mentioned(label)
-    if start and not any(series.startswith(start) for series in read):
+    if _OTHER_SIGNALS.search(fold(label)):
+        file.note("unread_series", f"left out {what}, so it is not fitted; a mapping can read it")
+    elif start and not any(series.startswith(start) for series in read):
         names = " or ".join(series for series in SERIES if series.startswith(start))
         file.note("unread_series", f"left out {what}; if it holds {names}, call it that")
     else:
@@ -202,40 +243,3 @@ def places_across(file: Reading, keys: pd.DataFrame) -> list[Part]:
     values = parse_number_columns(file.table, names, decimal=file.options.decimal, whole=_is_whole(meaning))
     codes = codes_of(file, pd.Series(names), "")
     return [Part(meaning, pd.concat(keys.assign(country=code, value=values[:, n]) for n, code in enumerate(codes)))]
-
-
-_EVENTS = {
-    "deaths": ("date_death", "death_date", "date_of_death"),
-    "hospital_admissions": (
-        "date_admission", "admission_date", "date_of_admission", "date_hospitalisation", "hospitalisation_date",
-        "date_hospitalization", "hospitalization_date",
-    ),
-    "icu_admissions": ("date_icu", "icu_date", "date_icu_admission", "icu_admission_date"),
-}  # fmt: skip
-_ONSET = ("date_onset", "onset_date", "date_of_onset", "onset")
-_CASE_DATE = (*REPORT_DATE, "date", "specimen_date", "date_specimen", "test_date", "date_test", *_ONSET)
-EVENT_DATE = (*_CASE_DATE, *(name for names in _EVENTS.values() for name in names))
-
-
-def line_list(file: Reading, keys: pd.DataFrame) -> list[Part]:
-    """A row for each person, who counts once on each of their dates."""
-    columns = {series: file.column(*names) for series, names in _EVENTS.items()}
-    main = (meaning_in_title(file) or Meaning("cases")).series
-    main = "cases" if columns.get(main) else main
-    columns[main] = file.column(*_CASE_DATE)
-    if fold(columns[main]) in map(fold, _ONSET):
-        advice = "set drop_last_days under [data] in the config to the usual delay"
-        if not file.options.drop_last_days:
-            file.note("late_dates", f"people are counted by date of onset, so the last days are incomplete; {advice}")
-    parts = []
-    for series, column in columns.items():
-        if column:
-            rows = keys.assign(**dated(file, column).to_dict("series"), value=1.0)
-            parts.append(
-                Part(Meaning(series, cumulative=False), rows if series == main else rows.dropna(subset="date"))
-            )
-    for name in file.table.columns:
-        if (meaning := file.subject.meaning(name)) and not columns.get(meaning.series):
-            advice = f"give its dates in a column such as {_EVENTS.get(meaning.series, _CASE_DATE)[0]}"
-            file.note("unread_series", f"left out the column {name!r}; {advice}")
-    return parts

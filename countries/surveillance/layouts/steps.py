@@ -11,16 +11,17 @@ from countries.codes import fold, known_code
 from countries.files.tables import refuse
 from countries.surveillance.bands import without_overlapping_ages
 from countries.surveillance.conversion import Reading
-from countries.surveillance.layouts.counts import as_counts
+from countries.surveillance.layouts.counts import as_counts, rescaled
 from countries.surveillance.layouts.layout import Layout, Part
 from countries.surveillance.layouts.selection import pathogen_asked
 from countries.surveillance.periods import UNSTATED, are_weekly, lone_date_message, lone_dates
 from countries.surveillance.tidy import OBSERVATION, STREAM, Notes, with_all_columns
 from countries.surveillance.vocabulary import COUNTED, Meaning, pathogen_in
-from ecdc_model.names import SERIES, SHARES, SURVEYS
+from ecdc_model.names import SERIES, SHARES
 
 _PARTS = ("sex", "gender", "Geschlecht", "region", "state", "province", "county", "district", "hospital", "age")
-_WHOLE = ALL_AGES - {""} | {"both", "bothsexes", "t", "national"}
+_WHOLE = ALL_AGES - {""} | {"both", "bothsexes", "national"}
+_MOST_ZEROS = 20_000_000
 
 
 def read_layouts(file: Reading, layouts: Sequence[Layout]) -> pd.DataFrame:
@@ -35,13 +36,15 @@ def _read(file: Reading, layout: Layout) -> pd.DataFrame:
         file = select(file)
     parts = layout.values(file, _keys(file, layout)) if len(file.table) else []
     parts = layout.amend(file, parts) if layout.amend else parts
+    parts = [rescaled(file, part) for part in parts]
     parts = [Part(meaning, _dated(file, _tidy(file, layout, meaning, rows))) for meaning, rows in parts]
     parts = _without_lone_dates(file, [part for part in parts if len(part.rows)])
     if not parts:
         return with_all_columns(pd.DataFrame(columns=["country", "date", "series", "value"]))
-    file.check_span(dates := pd.concat(part.rows["date"] for part in parts))
+    file.check_gaps(dates := pd.concat(part.rows["date"] for part in parts))
     parts = [Part(meaning, _settled(file, layout, Part(meaning, rows), dates)) for meaning, rows in parts]
-    return as_counts(file, parts, published=layout.published, weekly=are_weekly(dates))
+    rows = as_counts(file, parts, published=layout.published, weekly=are_weekly(dates))
+    return layout.complete(file, rows) if layout.complete else rows
 
 
 def _check_pathogen(file: Reading, layout: Layout) -> None:
@@ -53,9 +56,13 @@ def _check_pathogen(file: Reading, layout: Layout) -> None:
 
 
 def _keys(file: Reading, layout: Layout) -> pd.DataFrame:
+    places = layout.place(file) if layout.place else None
+    if places is not None:
+        codes = [known_code(place) for place in places.dropna().unique()]
+        file = replace(file, in_us={code[:2] for code in codes if code} == {"US"})
     keys = layout.when(file) if layout.when else pd.DataFrame(index=file.table.index)
-    if layout.place:
-        keys["country"] = layout.place(file)
+    if places is not None:
+        keys["country"] = places
     if layout.age:
         keys["age_group"] = layout.age(file)
     extras = set(filter(file.column, layout.extras))
@@ -85,17 +92,27 @@ def _tidy(file: Reading, layout: Layout, meaning: Meaning, rows: pd.DataFrame) -
         days = 1
     elif (meaning.days or 1) > 1:
         days = meaning.days
-    elif file.subject.adds_up(series) or series in SHARES:
+    elif file.subject.adds_up(series) or (file.subject.is_share(series) and not file.subject.is_survey(series)):
         days = days.mask(days == UNSTATED, chosen or meaning.days or (1 if layout.absent_is_zero else UNSTATED))
     else:
         days = days.mask(days == UNSTATED, 1)
     if "stated_days" in rows:
         days = rows["stated_days"].where(rows["stated_days"].notna(), days)
         days = days.mask(days == 1, chosen) if chosen and file.subject.adds_up(series) else days
-    if series in (*SHARES, *SURVEYS) and (wrong := rows["value"] > 1).any():
-        cause = f"{series} is {rows['value'][wrong].iloc[0]:g}, but a share is from 0 to 1; divide percentages by 100"
-        raise refuse(file.table, cause, wrong.idxmax())
+    if "start" in rows and not file.subject.is_level(series):
+        rows = rows.assign(date=rows["start"] + pd.to_timedelta(np.maximum(days, 1) - 1, unit="D"))
+    if len(rows) and "may_be_start" in rows and series in file.subject.observed and not file.subject.is_level(series):
+        _note_possible_starts(file, meaning, rows["date"].min())
+    if file.subject.is_share(series) and (wrong := rows["value"] > 1).any():
+        cause = f"{series} is {rows['value'][wrong].iloc[0]:g}, but a share is from 0 to 1"
+        raise refuse(file.table, f"{cause}; divide percentages by 100, or map them with per = 100", wrong.idxmax())
     return with_all_columns(rows.assign(series=series, days=days).dropna(subset="country"))
+
+
+def _note_possible_starts(file: Reading, meaning: Meaning, date: pd.Timestamp) -> None:
+    if not meaning.cumulative and not file.options.cumulative_of(meaning.series):
+        advice = 'set dated_by = "start" under [data] in the config if it is the first, or "end" to confirm'
+        file.note("period", f"each date is a {date:%A}, and is read as its week's last day; {advice}")
 
 
 def _dated(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
@@ -147,7 +164,7 @@ def _settled(file: Reading, layout: Layout, part: Part, dates: pd.Series) -> pd.
         elif file.options.duplicates == "refuse" and not layout.sum_rows and not layout.published:
             _refuse_parts(file, rows)
     rows = _summed(rows) if layout.sum_rows else rows
-    rows = _with_zeros(rows, layout.bands, dates) if layout.absent_is_zero else rows
+    rows = _with_zeros(file, rows, layout.bands, dates) if layout.absent_is_zero else rows
     may_sum = layout.sum_rows or (
         meaning.series in COUNTED and not meaning.per and not rows.duplicated(OBSERVATION).any()
     )
@@ -171,7 +188,8 @@ def _without_parts_of_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
         if not column or list(file.table.columns).count(column) > 1:
             continue
         labels = replace(file, table=file.table[[column]]).text(column).loc[rows.index]
-        wholes = {text: "" if fold(text) in _WHOLE else known_code(text) for text in labels.unique()[:1000]}
+        totals = _WHOLE | {"t"} if fold(column) in ("sex", "gender") else _WHOLE  # elsewhere T may be Tarragona
+        wholes = {text: "" if fold(text) in totals else known_code(text) for text in labels.unique()[:1000]}
         whole = labels.map(wholes).to_numpy()
         is_total = pd.Series((whole == "") | (whole == rows["country"].to_numpy()))
         if is_total.any() and not is_total.all() and fold(column) not in ("country", "location"):
@@ -190,11 +208,16 @@ def _summed(rows: pd.DataFrame) -> pd.DataFrame:
     return with_all_columns(sums.assign(value=sums["value"].mask(sums["empty"] > 0)))
 
 
-def _with_zeros(rows: pd.DataFrame, bands: Sequence[str], dates: pd.Series) -> pd.DataFrame:
+def _with_zeros(file: Reading, rows: pd.DataFrame, bands: Sequence[str], dates: pd.Series) -> pd.DataFrame:
     """Add a zero for each day or week of the file's span on which a stream, or one of ``bands``, has no row."""
     streams = pd.concat([rows[STREAM], *(rows[STREAM].assign(age_group=band) for band in bands)]).drop_duplicates()
     days = int(rows["days"].max())
     span = pd.date_range(dates.min(), dates.max(), freq=f"{days}D")
+    if len(streams) * len(span) > _MOST_ZEROS:
+        cause = (
+            f"{len(span):,} dates for each of {len(streams):,} places and bands are past the limit of {_MOST_ZEROS:,}"
+        )
+        raise refuse(file.table, f"{cause} values; keep only the recent rows")
     grid = streams.merge(pd.DataFrame({"date": span}), how="cross")
     absent = ~pd.MultiIndex.from_frame(grid).isin(pd.MultiIndex.from_frame(rows[OBSERVATION]))
     return pd.concat([rows, with_all_columns(grid[absent].assign(value=0.0, days=days))])

@@ -48,7 +48,7 @@ def test_a_sound_population_gives_no_warning(table, source):
         (data("MT", 100_000), None, "Malta has .* people but 5,000,000 cases"),
         (data(), totals(ES=47e6), "not used, since it has ES and the data has PT"),
         (pd.concat([data(), data("MT")]), by_age("Portgual", "MT", people=55_000), "'Portgual' is not in the data"),
-        (data(), totals(PT=1e7, Nord=5), "Nord has only a total"),
+        (data("Nord"), totals(PT=1e7, Nord=5e6), "only a total takes the age shares of the file's other places"),
         (data(), totals(PT=1e7).assign(sex="F"), "only the sex 'f'"),
         (data(), pd.concat([totals(PT=1e7).assign(year=year) for year in (2023, 2024)]), "2023 is used for PT"),
         (data(), pd.DataFrame({"geo": ["PT", "ES"], "value": [":", 47e6]}), "empty; the built-in population is used"),

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from countries import populations
+from countries import EUROPE, populations
 from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS
 
@@ -118,9 +118,14 @@ def test_a_total_takes_its_countrys_age_shares(text, code, like, save):
     assert table.loc[["GE", "DE", "LU"]].equals(populations(["GE", "DE", "LU"]))
 
 
-def test_a_total_of_an_unknown_region_is_refused_with_advice_that_works(save):
-    with pytest.raises(InputError, match=r"Lombardia has only a total.*IT-25"):
-        populations(source=save("country,population\nLombardia,10000000\n"))
+def test_a_region_with_only_a_total_takes_the_ages_of_its_country_or_of_the_others(save):
+    def shares(place, text):
+        people = populations([place], source=save(f"country,population\n{text}\n")).iloc[0]
+        return pytest.approx((people / people.sum()).tolist())
+
+    europe = populations(EUROPE).sum()
+    assert shares("North", "North,1000000") == (europe / europe.sum()).tolist()
+    assert shares("North", "North,1000000\nNG,200000000") == shares("NG", "NG,1").expected
     table = populations(["Lombardia"], source=save("country,population\nIT-25,10000000\n"))
     assert table.loc["IT-25"].sum() == pytest.approx(1e7)
 

@@ -38,11 +38,10 @@ def test_the_year_taken_is_named():
     assert "2023 is used for MT" in message
 
 
-def test_a_total_is_used_or_refused():
+def test_a_total_is_used():
     people = populations(["CY"], source=SAMPLES / "population_eurostat_totals.csv")
     assert people.loc["CY"].sum() == pytest.approx(900_000)
-    with pytest.raises(InputError, match="Lombardia has only a total"):
-        populations(source=SAMPLES / "population_total_only.csv")
+    assert populations(source=SAMPLES / "population_total_only.csv").loc["Lombardia"].sum() == pytest.approx(1e7)
 
 
 def test_thousands_are_caught():
@@ -57,5 +56,5 @@ def test_people_are_whole_so_a_lone_mark_separates_thousands(row, save):
 
 
 def test_a_misspelt_country_is_offered(save):
-    with pytest.raises(InputError, match="was Portugal meant"):
-        populations(source=save("country,population\nPortugall,10000000\n"))
+    found = population_warnings(cases("PT", 500), source=save("country,population\nPortugall,10000000\n"))
+    assert "'Portugall' is not in the data; if it is PT" in found[0][2]

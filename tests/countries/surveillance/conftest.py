@@ -29,3 +29,18 @@ def wave():
     return pd.DataFrame(
         {"country": "PT", "date": dates, "cases": random.poisson(mean), "deaths": random.poisson(mean / 150)}
     )
+
+
+@pytest.fixture
+def streams():
+    """A tidy table as text by stream, such as {"NL cases 60+": "10-05/7: 210 260"}: first date, days and values."""
+
+    def summarise(table):
+        found = {}
+        for key, rows in table.groupby(["country", "series", "age_group"]):
+            days = ",".join(map(str, rows["days"].unique()))
+            values = " ".join(f"{value:.6g}" for value in rows["value"])
+            found[" ".join(key).strip()] = f"{rows['date'].min():%m-%d}/{days}: {values}"
+        return found
+
+    return summarise

@@ -1,5 +1,6 @@
-"""The publishers' layouts."""
+"""The layouts of publishers that cover many countries. ERVISS's has a module to itself."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +11,9 @@ from countries.files.tables import parse_text, refuse
 from countries.subdivisions import subdivision_code
 from countries.surveillance.conversion import Reading
 from countries.surveillance.layouts.dates import by_parts, dated
-from countries.surveillance.layouts.layout import Layout, Part
+from countries.surveillance.layouts.headings import heading_meanings
+from countries.surveillance.layouts.layout import Part, covid_layout, published_layout
 from countries.surveillance.layouts.places import (
-    age_groups,
-    codes_of,
     known_places,
     listed,
     named,
@@ -21,14 +21,12 @@ from countries.surveillance.layouts.places import (
     place_code,
 )
 from countries.surveillance.layouts.selection import of_disease, where_blank
-from countries.surveillance.layouts.shapes import Columns, DatesAcross, Indicators
+from countries.surveillance.layouts.shapes import VALUE, ByPathogen, Columns, DatesAcross, Indicators
 from countries.surveillance.tidy import WARD
 from countries.surveillance.vocabulary import Meaning
+from ecdc_model.names import SERIES
 
-_published = partial(Layout, published=True)
-_covid = partial(_published, pathogen="covid-19")
-
-ECDC_CASES = _covid(
+ECDC_CASES = covid_layout(
     "ECDC's cases and deaths",
     marks=(("dateRep",), ("geoId", "countriesAndTerritories"), ("cases", "deaths", "cases_weekly")),
     place=partial(listed, names=("geoId", "countryterritoryCode", "countriesAndTerritories")),
@@ -41,7 +39,7 @@ ECDC_CASES = _covid(
     ),
 )
 
-ECDC_WEEKLY = _covid(
+ECDC_WEEKLY = covid_layout(
     "ECDC's weekly cases and deaths",
     marks=(("country", "country_code"), ("indicator",), ("weekly_count",), ("year_week",)),
     place=partial(listed, names=("country_code", "country")),
@@ -65,7 +63,9 @@ def _ecdc_beds(file: Reading, parts: list[Part]) -> list[Part]:
             file.note("not_rates", message, series=meaning.series)
             meaning = replace(meaning, per=None)
         amended.append(Part(replace(meaning, people=tuple(people.items())), rows))
-    for meaning, rows in parts if later_edition else ():
+    if not later_edition:
+        return amended
+    for meaning, rows in parts:
         if meaning.series == "hospital_occupancy" and len(wards := rows[rows["country"] == "AT"]):
             file.note(
                 "icu", f"this edition leaves ICU out, so the values are also given as {WARD}", "AT", meaning.series
@@ -74,7 +74,8 @@ def _ecdc_beds(file: Reading, parts: list[Part]) -> list[Part]:
     return amended
 
 
-ECDC_HOSPITALS = _covid(
+_ECDC_INDICATOR = re.compile("daily.*occupancy|weekly.*100k")
+ECDC_HOSPITALS = covid_layout(
     "ECDC's hospital and ICU series",
     marks=(("country", "location", "location_name"), ("indicator",), ("date", "year_week"), ("value",)),
     place=named,
@@ -86,36 +87,11 @@ ECDC_HOSPITALS = _covid(
         keeps_unknown=False,
     ),
     amend=_ecdc_beds,
+    confirm=lambda file: any(map(_ECDC_INDICATOR.fullmatch, map(fold, file.text("indicator").unique()))),
 )
 
 
-def _whole_pathogens(file: Reading) -> Reading:
-    """ERVISS's other rows are types and subtypes of these."""
-    if not (file.column("pathogen") and file.column("pathogentype")):
-        return file
-    return file.only(file.text("pathogentype").str.casefold() == file.text("pathogen").str.casefold())
-
-
-def _erviss_labels(file: Reading) -> pd.Series:
-    """The sentinel systems test only a sample of patients, so their detections are no country's cases."""
-    labels = parse_text(file.table, "indicator", required=True)
-    if not file.column("survtype"):
-        return labels
-    systems, prefixes = file.text("survtype"), {"primarycaresentinel": "sentinel_", "sarivirological": "sari_"}
-    return systems.map({name: prefixes.get(fold(name), "") for name in systems.unique()}) + labels
-
-
-ERVISS = _published(
-    "ERVISS",
-    marks=(("countryname",), ("yearweek",), ("indicator",), ("value",)),
-    select=(of_disease, _whole_pathogens),
-    place=partial(named, column="countryname"),
-    when=partial(dated, column="yearweek"),
-    age=age_groups,
-    values=Indicators(("value",), _erviss_labels, {"sarirate": Meaning("sari_rate")}),
-)
-
-WHO = _covid(
+WHO = covid_layout(
     "WHO's cases and deaths",
     marks=(("Date_reported",), ("WHO_region",), ("Country_code", "Country"), ("New_cases", "New_deaths")),
     place=partial(listed, names=("Country_code", "Country")),
@@ -144,7 +120,7 @@ def _states_and_nation(file: Reading, states: pd.Series) -> list[pd.Series]:
     return [states, only_place(file, "US").where(file.text("Country_Region") != "")]
 
 
-JHU_US = _covid(
+JHU_US = covid_layout(
     "JHU's time series for the US",
     marks=(("Province_State",), ("Country_Region",), ("UID", "Admin2", "FIPS", "Combined_Key")),
     place=_us_states,
@@ -152,7 +128,7 @@ JHU_US = _covid(
     values=DatesAcross(cumulative=True, parts=_states_and_nation),
 )
 
-JHU = _covid(
+JHU = covid_layout(
     "JHU's time series",
     marks=(("Province/State",), ("Country/Region",)),
     place=_jhu_places,
@@ -175,7 +151,7 @@ def _policy_index(file: Reading) -> Meaning:
 
 
 _oxcgrt = partial(
-    _published,
+    published_layout,
     "OxCGRT's indices",
     select=(partial(where_blank, columns=("RegionCode", "CityCode")),),
     place=partial(listed, names=("CountryCode", "CountryName")),
@@ -203,7 +179,7 @@ _MOBILITY = [
         "residential": "residential",
     }.items()
 ]
-MOBILITY = _published(
+MOBILITY = published_layout(
     "Google's mobility series",
     marks=(("country_region_code", "country_region"), ("date",), tuple(name for name, _ in _MOBILITY)),
     select=(partial(where_blank, columns=("sub_region_1", "sub_region_2", "metro_area")),),
@@ -212,48 +188,39 @@ MOBILITY = _published(
     values=Columns(_MOBILITY),
 )
 
-SCIENSANO = _covid(
-    "Sciensano's deaths by age",
-    marks=(("DATE",), ("REGION",), ("AGEGROUP",), ("SEX",), ("DEATHS",)),
-    place=partial(only_place, name="BE"),
-    when=dated,
-    age=age_groups,
-    values=Columns([("DEATHS", Meaning("deaths"))]),
-    sum_rows=True,
-    absent_is_zero=True,
-    bands=("0-24", "25-44", "45-64", "65-74", "75-84", "85+"),
+
+def _flunet_counts(file: Reading, keys: pd.DataFrame) -> list[Part]:
+    """Sentinel and other specimens add up. A total of zero is often left empty beside its types or its negatives."""
+    (meaning, cases), *tests = _FLUNET_COLUMNS(file, keys)
+    if tests:
+        counts = pd.DataFrame({name: file.numbers(name, whole=True) for name in _FLUNET_PARTS if file.column(name)})
+        counts = counts.reindex(index=cases.index, columns=list(_FLUNET_PARTS))
+        by_type = counts[["INF_A", "INF_B"]].sum(axis=1, min_count=1)
+        all_negative = counts["INF_NEGATIVE"] == tests[0].rows["value"]
+        cases = cases.fillna({"value": by_type.mask(by_type.isna() & all_negative, 0)})
+    return [Part(meaning, rows.dropna(subset="value")) for meaning, rows in (Part(meaning, cases), *tests)]
+
+
+_FLUNET_PARTS = ("INF_A", "INF_B", "INF_NEGATIVE")
+_FLUNET_COLUMNS = ByPathogen(
+    {
+        "influenza": Columns(
+            [("INF_ALL", Meaning("cases")), ("ALL_INF", Meaning("cases")), ("SPEC_PROCESSED_NB", Meaning("tests"))]
+        ),
+        "rsv": Columns([("RSV", Meaning("cases"))]),
+    }
 )
-
-RKI = _covid(
-    "RKI's hospital admissions",
-    marks=(("Datum",), ("Bundesland",), ("7T_Hospitalisierung_Faelle",)),
-    place=lambda file: codes_of(file, parse_text(file.table, "Bundesland", required=True), "Bundesland", "DE"),
-    when=dated,
-    age=age_groups,
-    values=Columns([("7T_Hospitalisierung_Faelle", Meaning("hospital_admissions", days=7))]),
-)
-
-
-def _italian_places(file: Reading) -> pd.Series:
-    if column := file.column("denominazione_regione"):
-        return codes_of(file, parse_text(file.table, column, required=True), column, "IT")
-    return only_place(file, "IT")
-
-
-ITALY = _covid(
-    "Italy's civil protection series",
-    marks=(("data",), ("nuovi_positivi",), ("deceduti",), ("totale_ospedalizzati",), ("terapia_intensiva",)),
-    place=_italian_places,
-    when=dated,
-    values=Columns(
-        [
-            ("nuovi_positivi", Meaning("cases")),
-            ("deceduti", Meaning("deaths", cumulative=True)),
-            ("totale_ospedalizzati", Meaning("hospital_occupancy")),
-            ("terapia_intensiva", Meaning("icu_occupancy")),
-            ("ingressi_terapia_intensiva", Meaning("icu_admissions")),
-        ]
+FLUNET = published_layout(
+    "WHO's FluNet",
+    marks=(
+        ("COUNTRY_AREA_TERRITORY", "COUNTRY_CODE", "Country"),
+        ("INF_ALL", "ALL_INF"),
+        ("ISO_WEEKSTARTDATE", "ISO_WEEK", "SDATE"),
     ),
+    place=partial(listed, names=("COUNTRY_CODE", "COUNTRY_AREA_TERRITORY", "Country")),
+    when=lambda file: dated(file, file.column("ISO_WEEKSTARTDATE", "ISO_WEEK", "SDATE"), "start"),
+    values=_flunet_counts,
+    sum_rows=True,
 )
 
 OWID_COLUMNS = [
@@ -265,16 +232,14 @@ OWID_COLUMNS = [
     ("total_vaccinations", Meaning("doses", cumulative=True)),
     ("total_vaccinations_per_hundred", Meaning("doses", cumulative=True, per=100)),
 ]
-OWID = _published(
+OWID = published_layout(
     "Our World in Data",
     marks=(("Entity", "iso_code", "new_cases_smoothed", "total_cases_per_million"), ("date", "Day")),
     select=(of_disease,),
     place=partial(listed, names=("Code", "iso_code", "Entity", "location", "country")),
     when=dated,
     values=Columns(OWID_COLUMNS, by_heading=True),
+    confirm=lambda file: not file.column(*SERIES, *VALUE) and bool(heading_meanings(file)),
 )
 
-PUBLISHERS = (
-    ECDC_CASES, ECDC_WEEKLY, ECDC_HOSPITALS, ERVISS, WHO, JHU_US, JHU, OXCGRT, OXCGRT_ACROSS, MOBILITY, SCIENSANO, RKI,
-    ITALY, OWID,
-)  # fmt: skip
+LAYOUTS = (ECDC_CASES, ECDC_WEEKLY, ECDC_HOSPITALS, WHO, JHU_US, JHU, OXCGRT, OXCGRT_ACROSS, MOBILITY, FLUNET)
