@@ -124,8 +124,8 @@ def read_population(
         like = known.get(place, known.get(parent_country(place) or ""))
         if like is not None:
             by_place[place] = like * total / like.sum()
-    model, whose = (by_place.values(), "the file's other places") if by_place else (map(known.get, EUROPE), "Europe")
-    average = np.sum(list(model), axis=0)
+    whose = "the file's other places" if by_place else "Europe"
+    average = np.sum(list(by_place.values()) or [known[code] for code in EUROPE], axis=0)
     for place in (place for place in totals if place not in by_place):
         if about["published"]:  # a union of countries, or one of their parts
             left_out[place] = f"{place} has only a total, and its ages are not known"

@@ -168,8 +168,8 @@ def _is_irregular(day: np.ndarray, days: np.ndarray) -> bool:
 def long_gaps(dates: pd.Series) -> list[tuple[pd.Timestamp, pd.Timestamp, bool]]:
     """The dates around each gap of many years, and whether so few lie beyond it that a year must be mistyped."""
     distinct = pd.DatetimeIndex(dates.unique()).sort_values()
-    after = np.flatnonzero(np.diff(day_numbers(distinct.to_series())) > LONGEST_GAP) + 1
-    return [(distinct[place - 1], distinct[place], min(place, len(distinct) - place) <= 2) for place in after]
+    places = (np.flatnonzero(np.diff(day_numbers(distinct.to_series())) > LONGEST_GAP) + 1).tolist()
+    return [(distinct[place - 1], distinct[place], min(place, len(distinct) - place) <= 2) for place in places]
 
 
 def lone_date_message(date: pd.Timestamp, rows: pd.DataFrame, lone: list[pd.Timestamp]) -> str:
