@@ -56,11 +56,15 @@ def mechanistic(job: Job, saved: Path | None) -> xr.Dataset:
     return result
 
 
-def forecasts(hub: str, rounds: list[pd.Timestamp], options: argparse.Namespace) -> pd.DataFrame:
+def hub_data(hub: str, file: str, config: Path | None) -> HubData:
     folder = DATA / "today" / hub
     population = folder / "population.csv"
-    reading = InputOptions(config=options.config, population=population if population.exists() else None)
-    source = HubData.of(forecasting.load_hub(folder), folder / "truth_as_of.csv.gz", reading)
+    reading = InputOptions(config=config, population=population if population.exists() else None)
+    return HubData.of(forecasting.load_hub(folder), folder / file, reading)
+
+
+def forecasts(hub: str, rounds: list[pd.Timestamp], options: argparse.Namespace) -> pd.DataFrame:
+    source = hub_data(hub, "truth_as_of.csv.gz", options.config)
     settings, parts = {"method": options.method, "seed": 1, "draws": options.draws}, []
     for date in rounds:
         started, round = time.process_time(), source.round(date)

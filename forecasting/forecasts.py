@@ -31,6 +31,7 @@ from forecasting.scenarios.caveats import caveats
 from forecasting.scenarios.changes import scenario_outcomes
 from forecasting.scenarios.definition import STATUS_QUO, ScenariosLike, read_scenarios
 from forecasting.scenarios.plans import Plan, make_plan
+from forecasting.suspect_weeks import with_suspect_weeks
 
 MAX_HORIZON, VALIDATED_HORIZON = 365, 35
 _FIRST_RECONCILED_FORMAT = 3
@@ -116,6 +117,8 @@ def forecast(
         result = with_ensemble(result, weighted, members, fit.format_version)
         if fit.format_version >= _FIRST_RECONCILED_FORMAT:
             result = reconciled(result, projector, weighted.table)
+    else:
+        result = with_suspect_weeks(result, _weighted(fit), mixed=False)
     return described(result.drop_dims("age_draw"))
 
 
@@ -137,7 +140,7 @@ def with_ensemble(
     )
     result = result.assign({**ensemble.drop_vars("reported").data_vars, MECHANISTIC: result["reported"]})
     result["reported"] = result["reported"].copy(data=ensemble["reported"].to_numpy()[None])
-    return result.assign_attrs(forecaster=ENSEMBLE)
+    return with_suspect_weeks(result.assign_attrs(forecaster=ENSEMBLE), inputs, mixed=True)
 
 
 def _check_memory(scenarios: int, countries: int, series: int, horizon: int, draws: int) -> None:

@@ -24,6 +24,7 @@ SUSPECT_COLUMNS = ["country", "series", "start", "end", "cause", "probability", 
 LEFT_OUT_FROM, WARNED_FROM = 0.5, 0.1  # probabilities of a gross error
 _GROSS = np.log(1.8)  # the least error that counts, in log(x + 1)
 _NEWEST_WEEKS, _RECENT_WEEKS = 2, 4  # a doubted run that ends in the first is a warning; one left out, in the second
+_DISCONTINUED_WEEKS = 12  # what lies this far behind the newest data of all is no warning
 _DIPS_AT_CHRISTMAS = ("cases", "deaths", *RATES)  # they depend on open practices and offices
 _HOLIDAY_SD, _PART_WEEK_SD = 0.6, 0.4  # of the log value of a whole week of holidays, and of a week with no day
 _OUTBREAK_WEEKS, _OUTBREAK_LEVEL = 6, 20  # with fewer weeks above 0 and a lower level, a leap is an outbreak's start
@@ -55,13 +56,13 @@ def screened(table: pd.DataFrame, subject: Subject, options: DataOptions) -> Scr
     notes.add_each("outlier", spikes, messages)
     rows = rows.drop(spikes.index)
     weeks = _judged_weeks(rows, options)
-    suspects = []
+    suspects, still_reported = [], rows["date"].max() - pd.Timedelta(weeks=_DISCONTINUED_WEEKS)
     for run in _doubted_runs(weeks):
         last = run.iloc[-1]
         ages = f"ages {last['age_group']}: " if last["age_group"] else ""
-        kind = "suspect" if last["weeks_ago"] < _RECENT_WEEKS else "outlier"
+        kind = "suspect" if last["weeks_ago"] < _RECENT_WEEKS and last["end"] > still_reported else "outlier"
         notes.add(kind, ages + _message(run, kind), last["country"], last["series"], last["end"])
-        if last["weeks_ago"] == 0 and not ages:
+        if kind == "suspect" and last["weeks_ago"] == 0 and not ages:
             suspects.append({**last, "start": run["start"].iloc[0], "cause": _cause(run)})
     kept = table.drop(spikes.index.union(_wrong_rows(rows, weeks[weeks["probability"] >= LEFT_OUT_FROM])))
     return Screened(kept.reset_index(drop=True), notes.frame(), pd.DataFrame(suspects, columns=SUSPECT_COLUMNS))

@@ -20,6 +20,7 @@ from forecasting.nowcasts import NO_VERSIONS
 from forecasting.plots import views
 from forecasting.report import background, tables
 from forecasting.report.curves import chart_data
+from forecasting.suspect_weeks import suspect_warnings
 
 
 def _asset(name: str) -> str:
@@ -87,7 +88,7 @@ def write_report(
         scenario_notes=background.scenario_notes(forecast),
         last_data=_last_data(fit),
         notes={code: background.notes(fit, code) for code in ("", *codes)},
-        data_warnings=background.data_warnings(fit),
+        data_warnings=background.data_warnings(fit) + suspect_warnings(forecast),
         estimates=background.estimates(fit, codes),
         findings=findings,
         informed=background.informed(fit, findings),

@@ -1,0 +1,61 @@
+"""Both readings of newest weeks that may be grossly wrong: the forecast with them, and without.
+
+The fit and the members see the likelier reading. The other would take a second fit, so it is approximated: the same
+forecast, scaled by the ratio between the last week as reported and as the weeks before predict it.
+"""
+
+import json
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from calibration.inputs import Inputs
+from countries.surveillance.outliers import LEFT_OUT_FROM, span_in_words
+from forecasting.forecast_series import series_of
+from forecasting.summary import SUMMARY_DAYS, number_format
+
+_ATTRIBUTE = "suspect_weeks"
+
+
+def with_suspect_weeks(forecast: xr.Dataset, inputs: Inputs, *, mixed: bool) -> xr.Dataset:
+    """Warn of each suspect series with both of its forecasts, and keep the warnings with the ``forecast``.
+
+    If ``mixed``, the less likely reading takes over a share of the ``reported`` draws that equals its probability.
+    """
+    declared, fitted = series_of(forecast), inputs.table[["country", "series"]].drop_duplicates()
+    suspects = inputs.suspects[inputs.suspects["series"].isin(forecast["series"].values)].merge(fitted)
+    if suspects.empty:
+        return forecast
+    reported, messages = forecast["reported"].copy(), []
+    rng = np.random.default_rng([int(forecast.attrs["seed"]), *_ATTRIBUTE.encode()])
+    for suspect in suspects.itertuples():
+        series, left_out = declared[suspect.series], suspect.probability >= LEFT_OUT_FROM
+        draws = reported.isel(scenario=0).sel(country=suspect.country, series=suspect.series).values  # a view
+        ratio = (suspect.reported + series.resolution) / (suspect.expected + series.resolution)
+        ratio = ratio if left_out else 1 / ratio
+        first_days = draws[:SUMMARY_DAYS]
+        median = np.median(first_days.max(axis=0) if series.is_level else first_days.sum(axis=0))
+        likelier, other = f"{median:{number_format(series)}}", f"roughly {median * ratio:{number_format(series)}}"
+        share = min(suspect.probability, 1 - suspect.probability)
+        messages.append(
+            f"{suspect.country} {series.name}: {span_in_words(suspect.start, suspect.end)} may be {suspect.cause}. "
+            f"The median {'peak' if series.is_level else 'total'} of the next {len(first_days)} days is "
+            f"{likelier if left_out else other} without that data, and {other if left_out else likelier} with it. "
+            f"The forecast {'leaves it out' if left_out else 'keeps it'}"
+            + (f", but for {share:.0%} of its draws." if mixed and share >= 0.005 else ".")
+        )
+        if mixed:
+            chosen = rng.choice(draws.shape[1], round(share * draws.shape[1]), replace=False)
+            scaled = ratio * draws[:, chosen]
+            if series.is_count:  # rounding at random keeps the total of small daily counts
+                scaled = np.floor(scaled + rng.random(scaled.shape))
+            draws[:, chosen] = np.minimum(scaled, series.limit(inputs.population.loc[suspect.country].sum()))
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+    return forecast.assign(reported=reported).assign_attrs({_ATTRIBUTE: json.dumps(messages)})
+
+
+def suspect_warnings(forecast: xr.Dataset) -> list[str]:
+    """Those that ``with_suspect_weeks`` gave."""
+    return json.loads(forecast.attrs.get(_ATTRIBUTE, "[]"))
