@@ -14,11 +14,11 @@ KEY = ["country", "series", "date"]
 SETTLED = 16  # weeks, after which a value no longer changes for being late
 MEMORY = 40  # weeks of editions that are looked at
 HALF_LIFE = 12  # weeks, of an edition's weight: reporting habits change
-BORROWED = 2  # editions that the other places' spread is worth
-SLIGHT = 0.02  # a value that is expected to move by less than this counts as complete
+PRIOR_EDITIONS = 2  # editions that the other places' spread is worth
+NEGLIGIBLE = 0.02  # a value that is expected to move by less than this counts as complete
 REDEFINED = 0.2  # an edition whose settled values have since moved apart by this much counted something else
-ODD = 3  # mean misses, beyond which a revision counts for less
-SD_PER_MISS = 1.25  # a normal's sd over its mean absolute deviation
+HUBER_LIMIT = 3  # mean absolute deviations, beyond which a revision counts for less
+SD_PER_DEVIATION = 1.25  # a normal's sd over its mean absolute deviation
 
 
 @dataclass(frozen=True)
@@ -62,14 +62,14 @@ def completed(table: pd.DataFrame) -> pd.DataFrame:
 
 def _nowcasts(rows: pd.DataFrame, step: int, unit: float) -> pd.DataFrame:
     """For one series, whose dates are ``step`` days apart."""
-    places = {str(code): _editions(own, step) for code, own in rows.groupby("country") if own["value"].notna().any()}
+    places = {str(code): _editions(log, step) for code, log in rows.groupby("country") if log["value"].notna().any()}
     dates = (MEMORY + 2 * SETTLED) * 7 // step
-    values = np.full((len(places), max((len(own) for _, own in places.values()), default=1), dates), np.nan)
-    for row, (_, own) in enumerate(places.values()):
-        values[row, : len(own), : own.shape[1]] = own[:, :dates]
+    values = np.full((len(places), max((len(published) for _, published in places.values()), default=1), dates), np.nan)
+    for row, (_, published) in enumerate(places.values()):
+        values[row, : len(published), : published.shape[1]] = published[:, :dates]
     editions = Editions(np.log1p(np.where(values >= 0, values / unit, np.nan)), 7 // step)
     centre, sd = _filtered(editions, *_revisions(editions))
-    place, age = np.nonzero(np.maximum(np.abs(centre - editions.level[:, 0]), sd) > SLIGHT)
+    place, age = np.nonzero(np.maximum(np.abs(centre - editions.level[:, 0]), sd) > NEGLIGIBLE)
     newest = pd.DatetimeIndex([last for last, _ in places.values()])
     return pd.DataFrame(
         {
@@ -120,8 +120,8 @@ def _revisions(editions: Editions) -> tuple[np.ndarray, np.ndarray]:
         revision = change[:, :, age] + shift[place, aged[:, :, age]]
         weight = recency * np.isfinite(revision)
         if weight.any():
-            shift[:, age], own = _pooled(np.nan_to_num(revision), weight)
-            variance[:, age] = own + _mean(variance[place, aged[:, :, age]], weight)
+            shift[:, age], scatter = _pooled(np.nan_to_num(revision), weight)
+            variance[:, age] = scatter + _mean(variance[place, aged[:, :, age]], weight)
     return shift, variance
 
 
@@ -134,17 +134,18 @@ def _pooled(revision: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.nd
     count, robust = weight.sum(axis=1), weight
     for _ in range(5):  # Huber's mean: one odd edition is no habit
         mean = _mean(revision, robust)
-        miss = np.abs(revision - mean[:, None])
-        scale = _mean(miss, weight)
-        robust = weight * np.minimum(1, ODD * (scale[:, None] + 1e-3) / (miss + 1e-9))
+        deviation = np.abs(revision - mean[:, None])
+        scale = _mean(deviation, weight)
+        robust = weight * np.minimum(1, HUBER_LIMIT * (scale[:, None] + 1e-3) / (deviation + 1e-9))
     usual = np.median(mean[count > 0])
     between = np.mean((mean[count > 0] - usual) ** 2) + 1e-4
     shared = np.average(np.abs(revision - usual), weights=weight)
     # A place that has never revised is not given the spread of those that always do.
     borrowed = np.where(count > 0, np.minimum(shared, 0.03 + np.abs(mean) / 2 + scale), shared)
-    spread = SD_PER_MISS * (scale * count + BORROWED * borrowed) / (np.maximum(count - 0.5, 0) + BORROWED)
-    trust = count * between / (count * between + spread**2 + 1e-9)
-    return usual + trust * (mean - usual), spread**2 * (1 + 1 / (1 + count))
+    editions = np.maximum(count - 0.5, 0) + PRIOR_EDITIONS
+    spread = SD_PER_DEVIATION * (scale * count + PRIOR_EDITIONS * borrowed) / editions
+    local_share = count * between / (count * between + spread**2 + 1e-9)
+    return usual + local_share * (mean - usual), spread**2 * (1 + 1 / (1 + count))
 
 
 def _filtered(editions: Editions, shift: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -153,7 +154,7 @@ def _filtered(editions: Editions, shift: np.ndarray, variance: np.ndarray) -> tu
     centre = level + shift
     variance = variance + (1 - np.exp(-np.abs(shift))) * np.exp(-np.nan_to_num(level))  # binomial thinning
     steps = np.ma.masked_invalid(np.abs(centre[:, :-week] - centre[:, week:]))[:, 2 * week : 2 * SETTLED * week]
-    walk = (SD_PER_MISS * steps.mean(axis=1).filled(1) + 0.05) ** 2
+    walk = (SD_PER_DEVIATION * steps.mean(axis=1).filled(1) + 0.05) ** 2
     for age in reversed(range(SETTLED * week)):
         growth = centre[:, age] - centre[:, age + week]
         known = np.isfinite(growth)

@@ -23,7 +23,7 @@ from ecdc_model.series import Series
 _STREAM = ["country", "series", "age_group"]
 _A_YEAR = 365 * DAY
 _FEWEST_SEEN = 3  # the count behind the least value of a series that is seldom 0, at least
-_MOST_UNSURE = 1.5  # the sd of a nowcast's log, past which it tells nothing anyway
+_LARGEST_NOWCAST_SD = 1.5  # the sd of a nowcast's log, past which it tells nothing anyway
 
 
 def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
@@ -36,7 +36,7 @@ def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
     rows = rows.assign(days=rows["days"].where(~rows["series"].isin(levels), 1), exposure=exposures(spec.disease, rows))
     rows = completed(rows)
     rows["value"] *= rows["exposure"]
-    rows["unreported"] = rows["nowcast_sd"] * (rows["value"] + 1)  # the days of a week are late together
+    rows["value_sd"] = rows["nowcast_sd"] * (rows["value"] + 1)  # the days of a week are late together
     notes: list[Note] = []
     if period.window_days:
         settled = rows["date"] - rows["days"] * DAY >= period.starts[0] + PROMPT_SETTLE_DAYS * DAY
@@ -61,15 +61,15 @@ def weekly_observations(spec: Specification) -> tuple[pd.DataFrame, list[Note]]:
     rows["run"] = (streams.diff() != rows["days"] * DAY).cumsum()  # a gap ends a sum
     beds = rows["series"].isin(levels)
     counts = rows[~beds].groupby([*_STREAM, "week", "run"], as_index=False)
-    sums = {name: (name, "sum") for name in ("days", "value", "unreported")}
+    sums = {name: (name, "sum") for name in ("days", "value", "value_sd")}
     counts = counts.agg(date=("date", "max"), exposure=("exposure", "max"), tested=("exposure", "sum"), **sums)
     sampled = counts["series"].isin(surveys)
     counts = counts.assign(exposure=counts["tested"].where(sampled, counts["exposure"]))
     counts["weight"] = np.minimum(counts["days"] / 7, 1).where(~sampled, 1.0)
     latest = rows[beds].groupby([*_STREAM, "week"]).tail(1).assign(weight=1.0)
-    columns = [*_STREAM, "date", "days", "value", "weight", "exposure", "unreported"]
+    columns = [*_STREAM, "date", "days", "value", "weight", "exposure", "value_sd"]
     table = pd.concat([counts[columns], latest[columns]])
-    table["variance"] = np.expm1(np.minimum(table.pop("unreported") / (table["value"] + 1), _MOST_UNSURE) ** 2)
+    table["variance"] = np.expm1(np.minimum(table.pop("value_sd") / (table["value"] + 1), _LARGEST_NOWCAST_SD) ** 2)
     position = table["country"].map({code: index for index, code in enumerate(inputs.countries)}).to_numpy(int)
     table["weight"] *= [spec.weights[series][index] for series, index in zip(table["series"], position, strict=True)]
     table["weight"] /= spec.options.overdispersion
@@ -89,15 +89,17 @@ def exposures(disease: Disease, rows: pd.DataFrame) -> pd.Series:
     """
     found = pd.Series(1.0, rows.index)
     for series in (series for series in disease.series if not series.is_count):
-        own = rows[rows["series"] == series.name]
+        of_series = rows[rows["series"] == series.name]
         if series.is_survey:
-            found[own.index] = own["tested"].fillna(1 / series.unit) if "tested" in own else 1 / series.unit
+            tested = of_series.get("tested", pd.Series(np.nan, of_series.index))
+            found[of_series.index] = tested.fillna(1 / series.unit)
         else:
-            recent = own["value"].where(own["date"] > own.groupby("country")["date"].transform("max") - _A_YEAR)
-            streams = [own["country"], own["age_group"]]
+            newest = of_series.groupby("country")["date"].transform("max")
+            recent = of_series["value"].where(of_series["date"] > newest - _A_YEAR)
+            streams = [of_series["country"], of_series["age_group"]]
             least = recent.where(recent > 0).groupby(streams).transform("min").fillna(series.unit)
             sparse = (recent == 0).groupby(streams).transform("sum") >= _FEWEST_SEEN  # a lone 0 is a missing report
-            found[own.index] = 1 / least.where(sparse, np.minimum(least / _FEWEST_SEEN, series.unit))
+            found[of_series.index] = 1 / least.where(sparse, np.minimum(least / _FEWEST_SEEN, series.unit))
     return found
 
 

@@ -46,8 +46,8 @@ def totals_by_country(inputs: Inputs) -> dict[str, pd.DataFrame]:
     rows = table[table["series"].isin(list(inputs.disease.series_by_name)) & (table["age_group"] == "")].sort_values(
         "date", kind="stable"
     )
-    own = dict(list(rows.groupby("country")))
-    return {code: own.get(code, rows[:0]) for code in inputs.countries}
+    by_country = dict(list(rows.groupby("country")))
+    return {code: by_country.get(code, rows[:0]) for code in inputs.countries}
 
 
 def daily_infections(disease: Disease, rows: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> float:
@@ -88,12 +88,12 @@ def choose_period(inputs: Inputs, window_days: int | None, lead_days: int) -> Pe
     if window_days is None and inputs.disease.attack_rate:
         window_days = WINDOW_DAYS
     rows = {} if window_days else totals_by_country(inputs)
-    starts = [outbreak_start(inputs.disease, own, lead_days) for own in rows.values()]
+    starts = [outbreak_start(inputs.disease, totals, lead_days) for totals in rows.values()]
     if window_days is None:
         people = inputs.population.sum(axis=1)
         late = [
-            (inputs.until - start).days > LONGEST_FROM_OUTBREAK or _under_way(inputs.disease, own, people[code])
-            for start, (code, own) in zip(starts, rows.items(), strict=True)
+            (inputs.until - start).days > LONGEST_FROM_OUTBREAK or _under_way(inputs.disease, totals, people[code])
+            for start, (code, totals) in zip(starts, rows.items(), strict=True)
         ]
         window_days = WINDOW_DAYS if np.mean(late) >= 0.5 else 0
     if window_days:

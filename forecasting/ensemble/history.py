@@ -60,7 +60,7 @@ class History:
     days: np.ndarray  # country, week, day of the week
     gap: np.ndarray
     people: np.ndarray
-    doubt: np.ndarray  # country, week: the sd that late reports leave in the log value
+    nowcast_sd: np.ndarray  # country, week: the sd that late reports leave in the log value
     role: Role = ""
     is_weekly: bool = False
     others: dict[str, "History"] = field(default_factory=dict)  # the disease's other series
@@ -88,7 +88,9 @@ class History:
         """Without the last weeks."""
         others = {name: other.before(weeks) for name, other in self.others.items()}
         until = self.until - pd.Timedelta(weeks=weeks)
-        return replace(self, until=until, days=self.days[:, :-weeks], doubt=self.doubt[:, :-weeks], others=others)
+        return replace(
+            self, until=until, days=self.days[:, :-weeks], nowcast_sd=self.nowcast_sd[:, :-weeks], others=others
+        )
 
     @cached_property
     def weekly(self) -> np.ndarray:
@@ -170,10 +172,12 @@ def histories(
             continue
         gap = np.where(current, gap % 7 if whole else gap, 0)
         # A count is spread over its days, and the sd is to hold for each of them.
-        unsure = rows.assign(value=rows["nowcast_sd"] * (1 if series.is_level else rows["days"]))
-        doubt = daily_values(unsure, series.name, countries, until, 7 * span + most_days, series.is_level)
+        sd_rows = rows.assign(value=rows["nowcast_sd"] * (1 if series.is_level else rows["days"]))
+        nowcast_sd = daily_values(sd_rows, series.name, countries, until, 7 * span + most_days, series.is_level)
         chosen = np.arange(7 * span) + most_days - gap[:, None]
-        days, doubt = (np.take_along_axis(part, chosen, axis=1).reshape(-1, span, 7) for part in (daily, doubt))
+        days, nowcast_sd = (
+            np.take_along_axis(part, chosen, axis=1).reshape(-1, span, 7) for part in (daily, nowcast_sd)
+        )
         found[series.name] = History(
             series,
             tuple(countries),
@@ -181,11 +185,13 @@ def histories(
             np.where(current[:, None, None], days, np.nan),
             gap,
             people.to_numpy(float),
-            np.nan_to_num(doubt[:, :, -1] if series.is_level else doubt.mean(axis=2)),
+            np.nan_to_num(nowcast_sd[:, :, -1] if series.is_level else nowcast_sd.mean(axis=2)),
             _role(series, declared),
             _is_weekly(rows),
         )
-    return {name: replace(own, others={k: v for k, v in found.items() if k != name}) for name, own in found.items()}
+    return {
+        name: replace(history, others={k: v for k, v in found.items() if k != name}) for name, history in found.items()
+    }
 
 
 def _role(series: Series, declared: Sequence[Series]) -> Role:

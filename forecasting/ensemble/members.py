@@ -83,13 +83,13 @@ def predict(member: Member, history: History, weeks: int, scored: bool = True) -
 
 
 def _with_late_reports(history: History, quantiles: np.ndarray) -> np.ndarray:
-    """Widen a forecast by the doubt in the value that it starts from."""
-    doubt = history.doubt[np.arange(len(quantiles)), -1 - history.weeks_behind[:, -1]]
-    if not doubt.any():
+    """Widen a forecast by the uncertainty in the value that it starts from."""
+    sd = history.nowcast_sd[np.arange(len(quantiles)), -1 - history.weeks_behind[:, -1]]
+    if not sd.any():
         return quantiles
-    median, scores, doubt = quantiles[:, :, len(QUANTILES) // 2, None], ndtri(QUANTILES), doubt[:, None, None]
-    spread = np.sign(scores) * np.hypot(quantiles - median, NOWCAST_CARRIED * doubt * scores)
-    return (median + LONG_TAIL * doubt + spread).clip(0)
+    median, scores, sd = quantiles[:, :, len(QUANTILES) // 2, None], ndtri(QUANTILES), sd[:, None, None]
+    spread = np.sign(scores) * np.hypot(quantiles - median, NOWCAST_CARRIED * sd * scores)
+    return (median + LONG_TAIL * sd + spread).clip(0)
 
 
 def _hindcasts(member: Member, history: History) -> np.ndarray:
@@ -101,8 +101,8 @@ def _hindcasts(member: Member, history: History) -> np.ndarray:
 
 def _log_forecast(member: Member, history: History) -> np.ndarray:
     """The member's forecast, checked, and padded to the weeks that a record needs."""
-    given, countries = member.forecast(history), len(history.countries)
-    values = np.empty((countries, 0, len(QUANTILES))) if given is None else np.asarray(given, float)
+    returned, countries = member.forecast(history), len(history.countries)
+    values = np.empty((countries, 0, len(QUANTILES))) if returned is None else np.asarray(returned, float)
     if values.ndim != 3 or values.shape[::2] != (countries, len(QUANTILES)):
         raise InputError(
             f"member {member.name}: its forecast of {history.series} has the shape {values.shape}, "

@@ -5,16 +5,16 @@ import numpy as np
 from forecasting.ensemble.history import History, lag, recent_sum, weighted_mean
 
 
-def predictors(own: History) -> np.ndarray:
+def predictors(history: History) -> np.ndarray:
     """Country by week by predictor. An unknown predictor is 0, which stands for "no news"."""
-    columns = _own_past(own) + _last_days(own, 2) + _last_days(own, 4) + _all_countries(own)
-    if own.role != "leading":
-        cases = next((other for other in own.others.values() if other.role == "leading"), None)
+    columns = _autoregression(history) + _last_days(history, 2) + _last_days(history, 4) + _all_countries(history)
+    if history.role != "leading":
+        cases = next((other for other in history.others.values() if other.role == "leading"), None)
         if cases is not None:
-            columns += _from_cases(own, cases)
-        for other in own.others.values():
+            columns += _from_cases(history, cases)
+        for other in history.others.values():
             if other.role == "hospital":
-                columns += _from_hospitals(own, other, cases)
+                columns += _from_hospitals(history, other, cases)
     return np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=-1))
 
 
@@ -22,14 +22,14 @@ def _growth(history: History, weeks_ago: int) -> np.ndarray:
     return lag(history.growth, weeks_ago).clip(-1.2, 1.2)
 
 
-def _own_past(own: History) -> list[np.ndarray]:
+def _autoregression(history: History) -> list[np.ndarray]:
     """Recent growth, believed as far as the counts allow, and how unusual the last week was."""
-    columns = [_growth(own, back) for back in range(4)]
-    columns += [_growth(own, back) * belief for back in range(3) for belief in (own.large, own.steady)]
-    columns += [(np.log1p(recent_sum(own.amount, n) / n) - own.level) * (1 - own.large) for n in (2, 4)]
-    spike = np.median([lag(own.level, back) for back in range(3)], axis=0) - own.level
-    near_zero = [own.counting_noise, 0.5 * (own.amount == 0), 0.5 * (recent_sum(own.amount, 4) == 0)]
-    return [*columns, spike, spike * (1 - own.steady), *near_zero]
+    columns = [_growth(history, back) for back in range(4)]
+    columns += [_growth(history, back) * belief for back in range(3) for belief in (history.large, history.steady)]
+    columns += [(np.log1p(recent_sum(history.amount, n) / n) - history.level) * (1 - history.large) for n in (2, 4)]
+    spike = np.median([lag(history.level, back) for back in range(3)], axis=0) - history.level
+    near_zero = [history.counting_noise, 0.5 * (history.amount == 0), 0.5 * (recent_sum(history.amount, 4) == 0)]
+    return [*columns, spike, spike * (1 - history.steady), *near_zero]
 
 
 def _turn(history: History, days: int) -> np.ndarray:
@@ -50,20 +50,20 @@ def _all_countries(history: History) -> list[np.ndarray]:
     return [*(weighted_mean(values.clip(-1, 1), history.large, 1) for values in shared), 0.3 * excess]
 
 
-def _from_cases(own: History, cases: History) -> list[np.ndarray]:
+def _from_cases(history: History, cases: History) -> list[np.ndarray]:
     """Cases lead the other series: their growth, and the level they imply at the recent ratio to cases."""
     columns = [_growth(cases, back) for back in range(5)] + [_growth(cases, back) * cases.steady for back in (0, 1)]
     fortnight = recent_sum(cases.amount, 2) / 2
     for weeks in (3, 8):
-        ratio = (recent_sum(own.amount, weeks) + 0.5) / (recent_sum(lag(fortnight, 1), weeks) + 1)
-        implied = (np.log1p(fortnight * ratio) - own.level).clip(-2.5, 2.5)
-        columns += [implied, implied * (1 - own.large), implied * (1 - own.steady)]
+        ratio = (recent_sum(history.amount, weeks) + 0.5) / (recent_sum(lag(fortnight, 1), weeks) + 1)
+        implied = (np.log1p(fortnight * ratio) - history.level).clip(-2.5, 2.5)
+        columns += [implied, implied * (1 - history.large), implied * (1 - history.steady)]
     return columns + _last_days(cases, 3) + _all_countries(cases)
 
 
-def _from_hospitals(own: History, hospital: History, cases: History | None) -> list[np.ndarray]:
+def _from_hospitals(history: History, hospital: History, cases: History | None) -> list[np.ndarray]:
     """Contrasts, so that a country without the series is treated as one where it holds no surprise."""
-    contrasts = [_growth(hospital, back) - _growth(own, back) for back in (0, 1)]
+    contrasts = [_growth(hospital, back) - _growth(history, back) for back in (0, 1)]
     if cases is not None:
         contrasts += [_growth(hospital, back) - 0.6 * _growth(cases, back + 1) for back in (0, 1)]
     return [contrast * hospital.large for contrast in contrasts]

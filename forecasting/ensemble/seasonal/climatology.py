@@ -23,10 +23,10 @@ class Climatology:
 
     growth: np.ndarray  # of all places together
     wide_growth: np.ndarray  # the same over a wider span of dates
-    own_growth: np.ndarray  # what a place adds to that
+    local_growth: np.ndarray  # what a place adds to that
     level: np.ndarray  # NaN if no other year tells
     bump: np.ndarray  # how far the week stands out from those around it, in all places together
-    own_bump: np.ndarray
+    local_bump: np.ndarray
     from_christmas: np.ndarray  # days to the week's end
     easter: np.ndarray  # the bump of the weeks around Easter, which moves
 

@@ -60,7 +60,7 @@ def _regression(history: History, known: Predictors, ahead: int, held_out: int) 
     predictors, prior, is_holiday = known.at(ahead)
     change = lag(level, -ahead) - known.smoothed.level
     rows = np.isfinite(change + level + lag(level, 1)) & (recent_mean(level, 1) > 0.05) & (age >= ahead + held_out)
-    noise = known.smoothed.noise + np.nan_to_num(lag(history.doubt, -ahead)) ** 2
+    noise = known.smoothed.noise + np.nan_to_num(lag(history.nowcast_sd, -ahead)) ** 2
     weight = rows * 0.5 ** (age / HALF_LIFE) / np.sqrt(1 + noise / (0.05 * ahead))
     weight /= 1 + rows.sum(axis=0) / PLACES_WORTH
     x, penalty = predictors[rows], RIDGE / np.sqrt(ahead) * np.eye(len(prior))
@@ -80,12 +80,14 @@ def _forest(known: Predictors, regressions: list[Regression], origins: slice) ->
     """
     from sklearn.ensemble import ExtraTreesRegressor  # it takes a second to import
 
-    own, weeks = known.smoothed, known.smoothed.level.shape[1]
+    smoothed, weeks = known.smoothed, known.smoothed.level.shape[1]
     x, y, weight, now = [], [], [], []
     for regression in regressions:
         ahead, rows, scale = regression.ahead, regression.rows, regression.ahead**ERROR_GROWTH
         date = known.seasons.from_christmas[:, ahead : weeks + ahead]
-        more = np.stack(np.broadcast_arrays(date, own.level, own.noise, ahead, regression.fitted / scale), axis=-1)
+        more = np.stack(
+            np.broadcast_arrays(date, smoothed.level, smoothed.noise, ahead, regression.fitted / scale), axis=-1
+        )
         predictors = np.concatenate([regression.predictors, np.nan_to_num(more)], axis=-1, dtype=np.float32)
         x.append(predictors[rows])
         y.append(
@@ -106,24 +108,24 @@ def _forest(known: Predictors, regressions: list[Regression], origins: slice) ->
 
 def _spread(known: Predictors, regression: Regression) -> np.ndarray:
     """The expected absolute error, which grows with noise, small values, fast change, holidays and recent misses."""
-    own, ahead, rows = known.smoothed, regression.ahead, regression.rows
-    weeks, size = own.level.shape[1], np.minimum(np.abs(regression.error), 2)
-    usual = 0.1 * ahead**0.8 + 0.9 * np.sqrt(own.noise)  # what is expected with no errors to go by
-    level, misses = (own.level + regression.fitted).clip(0), lag(size, ahead)
+    smoothed, ahead, rows = known.smoothed, regression.ahead, regression.rows
+    weeks, size = smoothed.level.shape[1], np.minimum(np.abs(regression.error), 2)
+    usual = 0.1 * ahead**0.8 + 0.9 * np.sqrt(smoothed.noise)  # what is expected with no errors to go by
+    level, misses = (smoothed.level + regression.fitted).clip(0), lag(size, ahead)
     holidays, growth = known.seasons.holidays, known.seasons.growth.cumsum(axis=1)
     causes = [
         1.0,
-        np.sqrt(own.noise),
+        np.sqrt(smoothed.noise),
         np.exp(-level / 2),
         np.exp(-level / 4),
         np.abs(regression.fitted),
-        own.growth.clip(0),
-        own.shared(own.growth).clip(0),
+        smoothed.growth.clip(0),
+        smoothed.shared(smoothed.growth).clip(0),
         np.abs(growth[:, ahead : weeks + ahead] - growth[:, :weeks]),
         holidays[:, :weeks],
         holidays[:, ahead : weeks + ahead],
         np.where(np.isfinite(misses).cumsum(axis=1) > 0, recent_mean(misses, 8), usual),
-        weighted_mean(recent_mean(misses, 3), own.weight),
+        weighted_mean(recent_mean(misses, 3), smoothed.weight),
     ]
     design = np.nan_to_num(np.stack(np.broadcast_arrays(*causes), axis=-1))
     # The usual error of the last week joins in as five rows would.

@@ -34,15 +34,16 @@ class Predictors:
 
     @staticmethod
     def of(history: History, ahead: int) -> "Predictors":
-        own = smooth(history)
-        seasons = climatology(history, own, ahead)
-        now = dict([*_growth(history, own), *_height(history, own), *_against_other_years(history, own, seasons)])
+        smoothed = smooth(history)
+        seasons = climatology(history, smoothed, ahead)
+        now = dict(_growth(history, smoothed)) | dict(_height(history, smoothed))
+        now |= dict(_against_other_years(history, smoothed, seasons))
         other_seasons = {}
         for name, series in history.others.items():
             other = smooth(series)
-            now |= {f"{name}: {what}": predictor for what, predictor in _from_other_series(own, other)}
+            now |= {f"{name}: {what}": predictor for what, predictor in _from_other_series(smoothed, other)}
             other_seasons[name] = climatology(series, other, ahead)
-        return Predictors(own, seasons, now, other_seasons)
+        return Predictors(smoothed, seasons, now, other_seasons)
 
     def at(self, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For the change over the weeks ``ahead``: place by week by predictor, the prior slopes, and the holidays'."""
@@ -63,100 +64,103 @@ class Predictors:
 
         yield "usual growth to come", Predictor(until_then(seasons.growth), 0.4)
         yield "usual growth to come, smoother", Predictor(until_then(seasons.wide_growth))
-        yield "own usual growth to come", Predictor(until_then(seasons.own_growth), 0.4)
+        yield "local usual growth to come", Predictor(until_then(seasons.local_growth), 0.4)
         yield "holiday to come", Predictor(then(seasons.bump * seasons.holidays), 0, 0.5, is_holiday=True)
-        yield "own holiday to come", Predictor(then(seasons.own_bump * seasons.holidays), 0, 0.7, is_holiday=True)
+        yield "local holiday to come", Predictor(then(seasons.local_bump * seasons.holidays), 0, 0.7, is_holiday=True)
         yield "Easter to come", Predictor(then(seasons.easter), 0, 0.5, is_holiday=True)
-        other_days = seasons.own_bump * ~seasons.holidays
-        yield "own other days off", Predictor(then(other_days) - other_days[:, :weeks])
+        other_days = seasons.local_bump * ~seasons.holidays
+        yield "local other days off", Predictor(then(other_days) - other_days[:, :weeks])
         first_year = np.isnan(then(seasons.level))  # then only the other series know the season
         for name, other in self.other_seasons.items():
-            usual = until_then(other.growth + other.own_growth) / len(self.other_seasons)
+            usual = until_then(other.growth + other.local_growth) / len(self.other_seasons)
             yield f"{name}: usual growth to come", Predictor(usual * (1 + first_year), 0.2)
 
 
-def _mean_growth(own: Smoothed, weeks: int) -> np.ndarray:
-    level = np.where(own.variance < 1, own.level, np.nan)  # a jump after a long silence is no growth
+def _mean_growth(smoothed: Smoothed, weeks: int) -> np.ndarray:
+    level = np.where(smoothed.variance < 1, smoothed.level, np.nan)  # a jump after a long silence is no growth
     return np.nan_to_num((level - lag(level, weeks)) / weeks).clip(-1, 1)
 
 
-def _steady(own: Smoothed) -> np.ndarray:
+def _steady(smoothed: Smoothed) -> np.ndarray:
     """From 0 to 1: how little noise there is."""
-    return 1 / (1 + own.noise / 0.02)
+    return 1 / (1 + smoothed.noise / 0.02)
 
 
-def _reported(own: Smoothed) -> np.ndarray:
-    return np.where(own.weight > 0, own.level, np.nan)
+def _reported(smoothed: Smoothed) -> np.ndarray:
+    return np.where(smoothed.weight > 0, smoothed.level, np.nan)
 
 
-def _growth(history: History, own: Smoothed) -> Iterator[tuple[str, Predictor]]:
+def _growth(history: History, smoothed: Smoothed) -> Iterator[tuple[str, Predictor]]:
     """The place's recent growth, that of all places, and that of the places that have moved with it."""
-    yield "growth", Predictor(own.growth, 0.55)
-    yield "steady growth", Predictor(own.growth * (_steady(own) - 0.5))
-    yield "speed", Predictor(np.abs(own.growth))
-    yield "last value's excess", Predictor((history.level - own.level).clip(-1, 1), on_level=0.2)
-    yield "last week", Predictor(_mean_growth(own, 1), on_level=0.2)
+    yield "growth", Predictor(smoothed.growth, 0.55)
+    yield "steady growth", Predictor(smoothed.growth * (_steady(smoothed) - 0.5))
+    yield "speed", Predictor(np.abs(smoothed.growth))
+    yield "last value's excess", Predictor((history.level - smoothed.level).clip(-1, 1), on_level=0.2)
+    yield "last week", Predictor(_mean_growth(smoothed, 1), on_level=0.2)
     for weeks, prior in ((2, 0), (4, -0.1), (8, -0.05)):
-        yield f"last {weeks} weeks", Predictor(_mean_growth(own, weeks), prior)
+        yield f"last {weeks} weeks", Predictor(_mean_growth(smoothed, weeks), prior)
 
-    both_weeks = np.minimum(own.weight, lag(own.weight, 1))
+    both_weeks = np.minimum(smoothed.weight, lag(smoothed.weight, 1))
     everywhere = weighted_mean((history.level - lag(history.level, 1)).clip(-1, 1), both_weeks, prior=20)
     for back, prior in enumerate((0.15, 0, 0)):
         yield f"everywhere, {back} weeks ago", Predictor(lag(everywhere, back), prior)
-    yield "growth everywhere", Predictor(own.shared(own.growth))
+    yield "growth everywhere", Predictor(smoothed.shared(smoothed.growth))
     for weeks in (4, 8):
-        yield f"last {weeks} weeks everywhere", Predictor(own.shared(_mean_growth(own, weeks)))
+        yield f"last {weeks} weeks everywhere", Predictor(smoothed.shared(_mean_growth(smoothed, weeks)))
 
-    apart = (_mean_growth(own, 3) - own.shared(_mean_growth(own, 3))) * np.sqrt(_steady(own)) * (own.weight > 0)
+    recent = _mean_growth(smoothed, 3)
+    apart = (recent - smoothed.shared(recent)) * np.sqrt(_steady(smoothed)) * (smoothed.weight > 0)
     apart /= np.linalg.norm(apart, axis=1, keepdims=True) + 1e-9
     alike = (apart @ apart.T - np.eye(len(apart))).clip(0) ** 2
-    excess = (own.growth - own.shared(own.growth)) * own.weight
-    yield "growth in like places", Predictor(alike @ excess / (alike @ own.weight + 5), 0.25)
+    excess = (smoothed.growth - smoothed.shared(smoothed.growth)) * smoothed.weight
+    yield "growth in like places", Predictor(alike @ excess / (alike @ smoothed.weight + 5), 0.25)
 
 
-def _height(history: History, own: Smoothed) -> Iterator[tuple[str, Predictor]]:
+def _height(history: History, smoothed: Smoothed) -> Iterator[tuple[str, Predictor]]:
     """How high the place stands: a wave uses up the susceptible, and a trough lets them return."""
-    level = _reported(own)
-    height = (own.level - recent_mean(level, 26)).clip(-3, 3)
+    level = _reported(smoothed)
+    height = (smoothed.level - recent_mean(level, 26)).clip(-3, 3)
     yield "height", Predictor(0.2 * height, -0.15)
-    yield "height everywhere", Predictor(0.2 * own.shared(height), 0.1)
-    yield "growth by height", Predictor(0.5 * own.growth * height)
-    yield "noisy height", Predictor(0.3 * (own.level - recent_mean(level, 4)).clip(-2, 2) * (1 - _steady(own)))
+    yield "height everywhere", Predictor(0.2 * smoothed.shared(height), 0.1)
+    yield "growth by height", Predictor(0.5 * smoothed.growth * height)
+    above_last_weeks = (smoothed.level - recent_mean(level, 4)).clip(-2, 2)
+    yield "noisy height", Predictor(0.3 * above_last_weeks * (1 - _steady(smoothed)))
     usual = recent_mean(np.expm1(level), 52) + 1
-    load = 0.1 * np.sqrt(np.minimum(np.expm1(own.level) / usual, 16)) - 0.1
+    load = 0.1 * np.sqrt(np.minimum(np.expm1(smoothed.level) / usual, 16)) - 0.1
     yield "load", Predictor(load)
-    yield "load everywhere", Predictor(own.shared(load))
+    yield "load everywhere", Predictor(smoothed.shared(load))
     yield "depletion", Predictor(0.1 * np.minimum(recent_mean(np.expm1(level), 4) / usual, 5) - 0.1, -0.15)
-    yield "near zero", Predictor(0.3 * np.exp(-own.level))
+    yield "near zero", Predictor(0.3 * np.exp(-smoothed.level))
     if history.is_count:  # rates are of populations that differ in kind
-        incidence = own.level - np.log(history.people)[:, None]
-        yield "above the others", Predictor(0.1 * (incidence - weighted_mean(incidence, own.weight > 0)).clip(-3, 3))
+        incidence = smoothed.level - np.log(history.people)[:, None]
+        excess = incidence - weighted_mean(incidence, smoothed.weight > 0)
+        yield "above the others", Predictor(0.1 * excess.clip(-3, 3))
 
 
-def _against_other_years(history: History, own: Smoothed, seasons: Climatology) -> Iterator[tuple[str, Predictor]]:
+def _against_other_years(history: History, smoothed: Smoothed, seasons: Climatology) -> Iterator[tuple[str, Predictor]]:
     """What was usual in the weeks just past, so that the regression can tell an early season or a holiday's dip."""
     weeks = history.level.shape[1]
-    excess = (own.level - seasons.level[:, :weeks]).clip(-3, 3)
+    excess = (smoothed.level - seasons.level[:, :weeks]).clip(-3, 3)
     new_excess = excess - recent_mean(excess + 0 * history.level, 26)
     yield "above other years", Predictor(0.2 * excess, -0.15)
     yield "newly above other years", Predictor(0.2 * new_excess)
-    yield "newly above other years everywhere", Predictor(0.2 * own.shared(new_excess))
+    yield "newly above other years everywhere", Predictor(0.2 * smoothed.shared(new_excess))
     yield "usual growth", Predictor(seasons.growth[:, :weeks])
     yield "usual growth of late", Predictor(recent_mean(seasons.growth[:, :weeks], 1.5))
-    yield "own usual growth of late", Predictor(recent_mean(seasons.own_growth[:, :weeks], 1))
+    yield "local usual growth of late", Predictor(recent_mean(seasons.local_growth[:, :weeks], 1))
     for name, bump, prior in (
         ("holiday", seasons.bump * seasons.holidays, -0.3),
-        ("own holiday", seasons.own_bump * seasons.holidays, -0.5),
+        ("local holiday", seasons.local_bump * seasons.holidays, -0.5),
         ("Easter", seasons.easter, -0.5),
     ):
         yield name, Predictor(bump[:, :weeks], on_level=prior, is_holiday=True)
         yield f"{name}, a week ago", Predictor(lag(bump[:, :weeks], 1), is_holiday=True)
 
 
-def _from_other_series(own: Smoothed, other: Smoothed) -> Iterator[tuple[str, Predictor]]:
+def _from_other_series(smoothed: Smoothed, other: Smoothed) -> Iterator[tuple[str, Predictor]]:
     """Contrasts, so that a place without the series is treated as one where it holds no surprise."""
-    ratio = _reported(other) - own.level
-    faster = other.growth - own.growth + 0 * ratio
+    ratio = _reported(other) - smoothed.level
+    faster = other.growth - smoothed.growth + 0 * ratio
     yield "faster growth", Predictor(faster, 0.2)
     yield "faster growth everywhere", Predictor(weighted_mean(faster, other.weight, prior=20), 0.1)
     yield "higher than of late", Predictor((ratio - recent_mean(ratio, 3)).clip(-1, 1), on_level=0.3)

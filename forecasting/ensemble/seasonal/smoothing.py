@@ -36,18 +36,18 @@ class Smoothed:
 
 def smooth(history: History) -> Smoothed:
     noise, seen, values = _noise(history.level), np.isfinite(history.level), np.nan_to_num(history.level)
-    error = noise + history.doubt**2
+    error = noise + history.nowcast_sd**2
     level, growth, covariance = np.zeros((3, len(values)))
     level_variance, growth_variance = np.full(len(values), _UNKNOWN), np.full(len(values), 4 * GROWTH_STEP**2)
     together, pairs = 0.04**2 * 1e3, 1e3  # running sums, whose ratio is the covariance of two places' surprises
     result = np.empty((3, *values.shape))
-    for week, (value, known, own) in enumerate(zip(values.T, seen.T, error.T, strict=True)):
+    for week, (value, known, value_variance) in enumerate(zip(values.T, seen.T, error.T, strict=True)):
         growth, covariance = GROWTH_KEPT * growth, GROWTH_KEPT * covariance
         growth_variance = GROWTH_KEPT**2 * growth_variance + GROWTH_STEP**2
         level, level_variance = level + growth, level_variance + 2 * covariance + growth_variance + LEVEL_STEP**2
         covariance = covariance + growth_variance
 
-        surprise, sd = known * (value - level), np.sqrt(level_variance + own)
+        surprise, sd = known * (value - level), np.sqrt(level_variance + value_variance)
         weight = known / sd**2 / np.maximum(1, np.abs(surprise) / sd / 1.5)
         votes = weight * surprise
         shared = votes.sum() / (weight.sum() + pairs / max(together, 1e-9))
@@ -55,7 +55,7 @@ def smooth(history: History) -> Smoothed:
         pairs = 0.97 * pairs + weight.sum() ** 2 - weight @ weight
         surprise = surprise - shared
 
-        gain = known / (level_variance + own * np.maximum(1, np.abs(surprise) / sd / OUTLIER) ** 2)
+        gain = known / (level_variance + value_variance * np.maximum(1, np.abs(surprise) / sd / OUTLIER) ** 2)
         level = np.maximum(level + shared + gain * level_variance * surprise, 0)
         growth = growth + SHARED_GROWTH * shared + gain * covariance * surprise.clip(-1, 1)
         growth_variance = growth_variance - gain * covariance**2
@@ -70,8 +70,8 @@ def _noise(level: np.ndarray) -> np.ndarray:
     growth = level - lag(level, 1)
     roughness = np.nan_to_num(recent_mean(np.minimum((growth - lag(growth, 1)) ** 2, 2), 8), nan=1)
     shared = weighted_mean(growth.clip(-1, 1), 1 / (0.01 + roughness / 3), prior=10)
-    own = growth - shared * (1 - 1 / np.sqrt(np.maximum(np.isfinite(growth).sum(axis=0), 1)))
-    bend = np.minimum(np.abs(own - lag(own, 1)), 2)
+    local = growth - shared * (1 - 1 / np.sqrt(np.maximum(np.isfinite(growth).sum(axis=0), 1)))
+    bend = np.minimum(np.abs(local - lag(local, 1)), 2)
     counting = np.sqrt(np.exp(-NOISE_POWER * np.nan_to_num(recent_mean(level, 1))) + 0.004)
     scale = recent_mean(bend, NOISE_HALF_LIFE) / recent_mean(counting + 0 * bend, NOISE_HALF_LIFE)
     weeks = np.minimum(np.isfinite(bend).cumsum(axis=1), NOISE_HALF_LIFE)
