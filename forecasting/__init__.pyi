@@ -22,6 +22,7 @@ from .hubs.hub import load_hub as load_hub
 from .hubs.inputs import hub_inputs as hub_inputs
 from .hubs.targets import Target as Target
 from .hubs.targets import Trajectories as Trajectories
+from .misfit import misfits as misfits
 from .plots.country import plot_burden as plot_burden
 from .plots.country import plot_contacts as plot_contacts
 from .plots.country import plot_country as plot_country

@@ -28,7 +28,7 @@ _DESCRIPTIONS = {
     "ever_infected": "The share of people who have been infected",
     "ascertainment": "The share of that day's infections that will be reported as cases",
     "infection_fatality": "The share of that day's infections that will end in death",
-    "burden": "The total over the horizon, or a level's peak, from up to 256 of the draws",
+    "burden": "The total over the horizon, or a level's peak; beside an ensemble, that of reported, split by the model",
     "borrowed": "True where none of the series was fitted",
     "population": "The number of people",
 }

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import calibration
 import forecasting
 from countries import populations
 from countries.example import example_data
 from ecdc_model import COVID_19, INFLUENZA, Inflow, InputError, Kind, Parameter, Series, simulate
+from forecasting.ensemble import combine
 
 UNTIL, WEEK = pd.Timestamp("2024-12-15"), pd.Timedelta(weeks=1)
 QUICK = {"seed": 1, "method": "laplace", "draws": 60}
@@ -76,6 +78,14 @@ def test_a_level_that_is_a_rate_is_not_capped_and_is_scored_as_a_level(loads, wa
     scores = tested.scores.query("model == 'ensemble'").set_index("horizon")
     np.testing.assert_allclose(scores["observed"], loads[UNTIL + WEEK :][:4])
     assert scores.at[1, "median"] == pytest.approx(loads[UNTIL + WEEK], rel=0.3)
+
+
+def test_values_far_below_their_resolution_are_left_to_the_model_with_a_warning(loads):
+    table = (loads / 1e7).rename("value").rename_axis("date").reset_index().assign(country="DK", series="wastewater")
+    coords = {"country": ["DK"], "series": ["wastewater"], "date": [UNTIL + WEEK / 7], "draw": [0, 1]}
+    draws = xr.DataArray(np.full((1, 1, 1, 2), 0.004), coords)
+    with pytest.warns(UserWarning, match="wastewater never reaches its resolution of 100"):
+        assert combine(draws, table, populations(), until=UNTIL, series=DISEASE.series).reported.equals(draws)
 
 
 def test_an_occupancy_under_another_name_is_scored_as_a_level_and_has_a_capacity():

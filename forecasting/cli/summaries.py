@@ -6,7 +6,7 @@ import typer
 from rich import box
 from rich.table import Table
 
-from forecasting.cli.console import NOT_CONVERGED, err, out
+from forecasting.cli.console import NOT_CONVERGED, err, out, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from calibration import Fit
 
 SIMULATED = "SIMULATED data: the bundled example, not a real epidemic."
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_MISFITS = 40, 8
 
 
 def _columns(forecast: "xr.Dataset", compared: bool = False) -> dict[str, str]:
@@ -37,20 +37,23 @@ def _count(value: float) -> str:
 def show_forecast(forecast: "xr.Dataset") -> None:
     from forecasting.forecast_series import series_of
     from forecasting.nowcasts import NO_VERSIONS
-    from forecasting.summary import SUMMARY_DAYS, summarise
+    from forecasting.summary import SUMMARY_DAYS, decimal_places, number_format, summarise
 
     summary, days = (
         summarise(forecast.isel(scenario=[0])).droplevel("scenario"),
         min(SUMMARY_DAYS, forecast.sizes["date"]),
     )
-    columns, shares = _columns(forecast), [name for name, series in series_of(forecast).items() if series.is_share]
+    columns, declared = _columns(forecast), series_of(forecast)
     table = Table("", "R now", *columns.values(), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for code in map(str, forecast["country"].to_numpy()):
         cells = ["{:.2f} ({:.1f}–{:.1f})".format(*summary.loc[code, "reproduction_number"])]
         for series in columns:
             mark = "*" if forecast["borrowed"].sel(country=code, series=series) else ""
-            form = "{:.2%}".format if series in shares else _count
-            cells.append("{} ({}–{})".format(*map(form, summary.loc[code, series])) + mark)
+            form = number_format(declared[series])
+            figures = [
+                format(x, form) if decimal_places(declared[series]) else _count(x) for x in summary.loc[code, series]
+            ]
+            cells.append("{} ({}–{})".format(*figures) + mark)
         table.add_row(code, *cells)
     out.print(
         f"Status quo, {days} days after {forecast.attrs['until']}: median (95% interval). "
@@ -108,11 +111,17 @@ def show_scenarios(forecast: "xr.Dataset", capacity: "pd.DataFrame") -> None:
 def conclude(fit: "Fit") -> None:
     """Give the verdict, and exit with 3 if the fit did not converge or a country failed."""
     from calibration.results.diagnostics import verdict
+    from forecasting.misfit import misfits
 
     diagnostics = fit.diagnostics
     if fit.inputs.simulated:
         out.print(SIMULATED, style="bold", soft_wrap=True)
     out.print(verdict(diagnostics), soft_wrap=True)
+    messages = list(misfits(fit)["message"])
+    for message in messages[:_MOST_MISFITS]:
+        warn(f"the model does not fit {message}")
+    if len(messages) > _MOST_MISFITS:
+        warn(f"nor does it fit {len(messages) - _MOST_MISFITS} more series or age bands, which the report lists")
     complaints = list(diagnostics["problems"])
     if complaints:
         worst = [

@@ -1,5 +1,6 @@
 """Pooling the members: a weighted mean of their quantiles on the log scale, week by week."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -50,7 +51,7 @@ def combine(
     mechanistic = mechanistic.transpose(*DIMS)
     countries, all_series = ([str(name) for name in mechanistic[dim].values] for dim in DIMS[:2])
     declared, people = {item.name: item for item in series}, population.loc[countries].sum(axis=1)
-    table = table[table["date"] <= until]
+    table = _above_resolution(table[table["date"] <= until], series)
     recent = histories(table, people, until, series)
     whole = histories(table, people, until, series, whole=True) if seasons else {}
     outside = read_hub(checked.files) if checked.files else None
@@ -63,10 +64,10 @@ def combine(
     weights = np.zeros(quantiles.shape[:3])
     rng, shared = np.random.default_rng(seed), _shared_scores(seed, mechanistic.sizes["draw"])
     for column, name in enumerate(all_series):
-        kind, history = declared[name], recent.get(name)
+        declaration, history = declared[name], recent.get(name)
         priors = prior_weights(checked.weights, whole.get(name))
         scored = checked.learn and sum(weight > 0 for member, weight in priors.items() if member != MECHANISTIC) > 1
-        made = {MECHANISTIC: Prediction(np.stack([log_quantiles(draws, kind) for draws in reported[:, column]]))}
+        made = {MECHANISTIC: Prediction(np.stack([log_quantiles(draws, declaration) for draws in reported[:, column]]))}
         if history:
             made |= {member.name: predict(member, history, weeks, scored) for member in (*BUILT_IN, *members)}
         if priors[SEASONAL.name]:
@@ -74,7 +75,7 @@ def combine(
         if outside is not None:
             rows = outside[outside["series"] == name]
             made |= outside_members(
-                rows.assign(value=rows["value"] / kind.resolution), history, countries, until, weeks
+                rows.assign(value=rows["value"] / declaration.resolution), history, countries, until, weeks
             )
         for member, prediction in made.items():
             quantiles[names.index(member), :, column] = prediction.quantiles
@@ -82,18 +83,15 @@ def combine(
         if record is not None and (past := whole.get(name, history)):
             by_name = with_mechanistic_weight(by_name, record, past)
         wished = np.array([by_name.get(member, 0.0) for member in names])
-        limits = kind.limit(people.to_numpy())
+        limits = declaration.limit(people.to_numpy())
         for row, start in enumerate(_starts(history, len(countries))):
             pooled, weights[:, row, column] = _pool(quantiles[:, row, column], wished)
             if weights[0, row, column] < 1:
                 together = shared if SEASONAL.name in made else None
-                paths = daily_paths(reported[row, column], pooled, kind, start, rng, together)
+                paths = daily_paths(reported[row, column], pooled, declaration, start, rng, together)
                 reported[row, column] = np.minimum(paths, limits[row])
-    for outer, kind in enumerate(declared[name] for name in all_series):
-        if nested and kind.is_level and kind.includes in all_series:
-            inner = all_series.index(kind.includes)
-            pooled_rows = (weights[0][:, [outer, inner]] < 1).any(axis=1)
-            reported[pooled_rows, outer] = np.maximum(reported[pooled_rows, outer], reported[pooled_rows, inner])
+    if nested:
+        _raise_to_parts(reported, weights[0] < 1, [declared[name] for name in all_series])
     used = {name for name, values in zip(names, quantiles, strict=True) if np.isfinite(values).any()}
     if outside is not None:
         warn_of_unused(outside, used, until)
@@ -119,6 +117,30 @@ def combine(
     return result if SEASONAL.name in used else result.drop_sel(member=SEASONAL.name)
 
 
+def _above_resolution(table: pd.DataFrame, declared: Sequence[Series]) -> pd.DataFrame:
+    """Without the series whose values are all too small for their kind; the members would take them for zeros."""
+    largest = table.groupby("series")["value"].max()
+    for series in declared:
+        if 0 < largest.get(series.name, 0) < series.resolution:
+            warnings.warn(
+                f"{series.name} never reaches its resolution of {series.resolution:g}, so the statistical members "
+                "leave it out; declare it with a Kind whose resolution is the least value that matters",
+                stacklevel=3,
+            )
+            table = table[table["series"] != series.name]
+    return table
+
+
+def _raise_to_parts(reported: np.ndarray, pooled: np.ndarray, declared: Sequence[Series]) -> None:
+    """A hospital holds its ICU, though the two are pooled apart. Both arrays are by country and series."""
+    names = [series.name for series in declared]
+    for whole, series in enumerate(declared):
+        if series.is_level and series.includes in names:
+            part = names.index(series.includes)
+            rows = pooled[:, whole] | pooled[:, part]
+            reported[rows, whole] = np.maximum(reported[rows, whole], reported[rows, part])
+
+
 def member_draws(forecast: xr.Dataset, member: str) -> xr.DataArray:
     """One member's daily draws under the status quo, rebuilt from a saved forecast; NaN where it has no forecast."""
     if "scenario" in forecast.dims:
@@ -136,9 +158,9 @@ def member_draws(forecast: xr.Dataset, member: str) -> xr.DataArray:
     for row, column in np.ndindex(draws.shape[:2]):
         weeks = int(np.isfinite(quantiles[row, column, :, 0]).cumprod().sum())
         if weeks:
-            kind, days = declared[column], slice(7 * weeks)
-            known = np.log1p(quantiles[row, column, :weeks] / kind.resolution)
-            draws[row, column, days] = daily_paths(template[row, column, days], known, kind, np.nan, rng, shared)
+            declaration, days = declared[column], slice(7 * weeks)
+            known = np.log1p(quantiles[row, column, :weeks] / declaration.resolution)
+            draws[row, column, days] = daily_paths(template[row, column, days], known, declaration, np.nan, rng, shared)
     return mechanistic.copy(data=draws)
 
 

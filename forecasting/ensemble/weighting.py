@@ -25,9 +25,9 @@ def prior_weights(weights: Mapping[str, float], history: History | None) -> dict
         return {**weights, SEASONAL.name: weights[SEASONAL.name] if history else 0}
     seasoned = np.isfinite(history.weekly).any(axis=0).sum() >= A_SEASON_TESTED
     share = (1 if seasoned else 0.5) if history.is_weekly else 0.5 * (history.active_weeks >= TWO_YEARS)
-    given_up = {member.name: share * weights[member.name] for member in BUILT_IN}
-    kept = {name: weight - given_up.get(name, 0) for name, weight in weights.items()}
-    return kept | {SEASONAL.name: sum(given_up.values())}
+    handed_over = {member.name: share * weights[member.name] for member in BUILT_IN}
+    kept = {name: weight - handed_over.get(name, 0) for name, weight in weights.items()}
+    return kept | {SEASONAL.name: sum(handed_over.values())}
 
 
 def earned_weights(members: Mapping[str, Prediction], priors: Mapping[str, float]) -> dict[str, float]:
@@ -36,11 +36,11 @@ def earned_weights(members: Mapping[str, Prediction], priors: Mapping[str, float
     The mechanistic member keeps its own: its record would take a fit for each past week, and so needs a backtest.
     """
     weights = {name: priors[name] for name, member in members.items() if np.isfinite(member.quantiles).any()}
-    rivals = [name for name in weights if name != MECHANISTIC and weights[name] > 0]
+    competing = [name for name in weights if name != MECHANISTIC and weights[name] > 0]
     reference = members.get(SEASONAL.name, members.get(BUILT_IN[0].name))
-    earned = {name: weights[name] * _skill(members[name], reference) for name in rivals}
-    share = sum(weights[name] for name in rivals)
-    return weights | {name: share * earned[name] / sum(earned.values()) * members[name].maturity for name in rivals}
+    earned = {name: weights[name] * _skill(members[name], reference) for name in competing}
+    share = sum(weights[name] for name in competing)
+    return weights | {name: share * earned[name] / sum(earned.values()) * members[name].maturity for name in competing}
 
 
 def _skill(member: Prediction, reference: Prediction | None) -> float:

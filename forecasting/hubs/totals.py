@@ -30,7 +30,10 @@ def _totals(rows: pd.DataFrame) -> dict[str, Total]:
     for total in values:
         parts = [code for code in values if parents[code] == total] or [code for code in user_regions if code != total]
         if len(parts) > 1:
-            stated, added = values[total].dropna(), values.loc[values[total].notna(), parts].sum(axis=1)
+            # A region's missing week says nothing against the sum, so complete dates are judged if there are any.
+            complete = values[[total, *parts]].dropna()
+            judged = complete if len(complete) else values.dropna(subset=total)
+            stated, added = judged[total], judged[parts].sum(axis=1)
             if (stated - added).abs().sum() < _TOLERANCE * stated.sum():
                 totals[str(total)] = Total(parts, stated.sum() / added.sum())
     return totals

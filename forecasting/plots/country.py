@@ -190,9 +190,9 @@ def _draw_burden(ax: Axes, local: xr.Dataset, declared: Series, colour: str) -> 
     for place in np.flatnonzero(high > right):
         ax.plot(right, place, "k>", markersize=4, clip_on=False)
     ax.set_xlim(0, right)
-    span = f"{'peak' if declared.is_level else 'total'} in {local.sizes['date']} days"
+    span = f"{'Peak' if declared.is_level else 'Total'} in {local.sizes['date']} days"
     borrowed = f"\n{BORROWED}" * bool(local["borrowed"].sel(series=series))
-    ax.set_xlabel(f"Mechanistic model's {span}, median and 95%{borrowed}", fontsize=8.5)
+    ax.set_xlabel(f"{span}, median and 95%{borrowed}", fontsize=8.5)
     return f"{declared.label} by age"
 
 

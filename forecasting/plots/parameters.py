@@ -81,12 +81,12 @@ def plot_prior_posterior(
                 ax.axvline(bound, **canvas.GUIDE)
         ax.set(yticks=[], ylim=(0, 1.05))
         ax.spines["left"].set_visible(False)
-        own = "country" in fit.posterior[name].dims
-        canvas.dress(ax, f"{name}[{code}]" if own else name, fit.inputs.simulated and axes is not None, 9.5)
+        by_country = "country" in fit.posterior[name].dims
+        canvas.dress(ax, f"{name}[{code}]" if by_country else name, fit.inputs.simulated and axes is not None, 9.5)
         if finding := judge(fit, name, code):
             ax.set_xlabel(textwrap.fill(finding[1], 44), color="0.3" if finding[0] == "prior" else _ORANGE, size=8.5)
             if finding[0] == "bound":
-                warnings.warn(f"{name}{f' in {code}' * own} {finding[1]}", stacklevel=2)
+                warnings.warn(f"{name}{f' in {code}' if by_country else ''} {finding[1]}", stacklevel=2)
     entries = {"Prior": Patch(color="0.6", alpha=0.6), "Posterior": Patch(color=_BLUE, alpha=0.6)}
     canvas.shared_legend(drawn, axes is None, entries | {"Bound": Line2D([], [], **canvas.GUIDE)})
     if axes is None:

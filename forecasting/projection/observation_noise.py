@@ -52,19 +52,19 @@ def draw_noise(projector: Projector, country: str, p: Mapping[str, np.ndarray]) 
     by_day = set(rows.loc[rows["days"] == 1, "series"])
     weeks = -(-len(dates) // 7)
     multiplier = np.empty((projector.count, len(dates), len(declared)))
-    for column, (series, kind) in enumerate(projector.disease.series_by_name.items()):
-        shape = p[f"{series}_noise"] ** -2.0
-        weekly = projector.generator(f"weekly {series}", country).gamma(shape, 1 / shape, (weeks, 1, projector.count))
+    for column, (name, series) in enumerate(projector.disease.series_by_name.items()):
+        shape = p[f"{name}_noise"] ** -2.0
+        weekly = projector.generator(f"weekly {name}", country).gamma(shape, 1 / shape, (weeks, 1, projector.count))
         daily = np.ones((weeks, 7, projector.count))
-        if kind.is_count and not kind.is_level and series in by_day:
-            pattern, variance = weekday_pattern(rows[rows["series"] == series], projector.period.until)
+        if series.is_count and not series.is_level and name in by_day:
+            pattern, variance = weekday_pattern(rows[rows["series"] == name], projector.period.until)
             if variance:
-                daily = projector.generator(f"daily {series}", country).gamma(1 / variance, variance, daily.shape)
+                daily = projector.generator(f"daily {name}", country).gamma(1 / variance, variance, daily.shape)
             daily *= np.roll(pattern, -dates[0].day_of_week)[:, None]
             daily /= daily.mean(axis=1, keepdims=True)  # the week's noise is the fitted one, and no more
         multiplier[:, :, column] = (weekly * daily).reshape(7 * weeks, -1)[: len(dates)].T
     normal = projector.generator("counts", country).standard_normal((len(dates), projector.count, len(declared)))
-    background = BACKGROUND / np.array([1 if kind.is_level else 7 for kind in declared])
+    background = BACKGROUND / np.array([1 if series.is_level else 7 for series in declared])
     latest = exposures(projector.disease, rows).groupby(rows["series"]).last()
-    exposure = np.array([latest.get(kind.name, 1 / kind.resolution) for kind in declared])
+    exposure = np.array([latest.get(series.name, 1 / series.resolution) for series in declared])
     return Noise(multiplier, np.ascontiguousarray(normal.swapaxes(0, 1)), background, exposure)

@@ -95,7 +95,7 @@ def _burden(projection: Projection, first_day: int) -> np.ndarray:
     count, groups = len(projection.factors), projection.setup.structure.disease.age_bands
     some = by_age(some_draws(projection, np.linspace(0, count - 1, age_draws(count, len(groups))).astype(int)))
     setup = some.setup
-    series = run_batch(setup, some.parameters, some.factors, first_day=first_day, ages=True).series
-    series = rebin(series, groups, DECADES)
-    is_level = np.array([kind.is_level for kind in setup.structure.disease.series])
-    return np.moveaxis(np.where(is_level[:, None], series.max(axis=1), series.sum(axis=1)), 0, -1)
+    paths = run_batch(setup, some.parameters, some.factors, first_day=first_day, ages=True).series
+    paths = rebin(paths, groups, DECADES)
+    is_level = np.array([series.is_level for series in setup.structure.disease.series])
+    return np.moveaxis(np.where(is_level[:, None], paths.max(axis=1), paths.sum(axis=1)), 0, -1)

@@ -140,12 +140,12 @@ def settings(fit: Fit) -> dict[str, Any]:
             "Seed": fit.seed,
             "Mixing": "homogeneous" if inputs.contacts is None else "contact matrices by age and setting",
             "Model options": _in_words(options, nested=False),
-            "Series weights": ", ".join(f"{name} {_span(list(own))}" for name, own in fit.weights.items()),
+            "Series weights": ", ".join(f"{name} {_span(list(weights))}" for name, weights in fit.weights.items()),
         },
         "priors": [
             (name, prior.level, _span(values[name]), f"{number(prior.lower)} to {number(prior.upper)}")
             for name, prior in fit.priors.items()
         ],
-        "fixed": [(name, _span(own)) for name, own in values.items() if name not in fit.priors],
+        "fixed": [(name, _span(by_country)) for name, by_country in values.items() if name not in fit.priors],
         "config": json.dumps(config, indent=2, ensure_ascii=False) if config else "",
     }

@@ -96,7 +96,8 @@ def test_a_country_is_a_sum_only_where_its_data_is():
     values = {("cases", "US"): 30, ("deaths", "US"): 45}
     values |= {(name, code): count for name in ("cases", "deaths") for code, count in (("US-CA", 10), ("US-TX", 20))}
     table = pd.Series(values, name="value").rename_axis(["series", "country"]).reset_index().assign(date=UNTIL)
-    totals = totals_by_series(table, ["cases", "deaths", BEDS], UNTIL)
+    a_region_missing = table.query("country != 'US-TX'").assign(date=UNTIL - pd.Timedelta(weeks=1))
+    totals = totals_by_series(pd.concat([table, a_region_missing]), ["cases", "deaths", BEDS], UNTIL)
     assert totals == {"US": dict.fromkeys(["cases", BEDS], (["US-CA", "US-TX"], 1))}
 
 
