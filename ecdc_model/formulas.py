@@ -64,7 +64,10 @@ def parse(text: str) -> Formula:
         tree = ast.Expression(_checked(ast.parse(text.strip(), mode="eval").body, names))
         formula = Formula(tuple(dict.fromkeys(names)), compile(ast.fix_missing_locations(tree), "formula", "eval"))
         with np.errstate(all="ignore"):
-            formula(dict.fromkeys(names, np.float64(1)))  # finds 1/0
+            if np.iscomplexobj(formula(dict.fromkeys(names, np.float64(1)))):  # this also finds 1/0
+                raise InputError(f"{text!r} is not a real number: it takes a fractional power of a negative one")
+    except InputError:
+        raise
     except (SyntaxError, ValueError, TypeError, ArithmeticError, RecursionError, MemoryError):
         raise InputError(
             f"{text!r} is not a formula: use numbers, names, + - * / **, < >, brackets, "

@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from calibration.results.fit import Fit
-from calibration.results.storage import compact, open_checked
-from countries.files.writing import atomic_path
+from calibration.results.storage import open_checked, write_netcdf
 from ecdc_model.names import QUANTILES
 from forecasting.projection.outcomes import quantiles
 
@@ -57,8 +56,7 @@ def forecast_quantiles(forecast: xr.Dataset) -> pd.DataFrame:
 
 def save_forecast(forecast: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a netCDF file, atomically, that ``load_forecast`` and xarray open."""
-    with atomic_path(path) as scratch:
-        forecast.to_netcdf(scratch, engine="h5netcdf", encoding=compact(forecast))
+    write_netcdf(forecast, path)
 
 
 def load_forecast(path: str | os.PathLike[str]) -> xr.Dataset:

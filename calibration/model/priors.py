@@ -81,7 +81,7 @@ def match_moments(
     """The location and width that give a country's value this mean, and the common value this sd if there is one."""
     if not lower < mean < upper:
         raise InputError(f"priors: {name}: the mean, {mean:g}, must lie between the bounds, {lower:g} and {upper:g}")
-    if sd is not None and not 0 < sd**2 * np.sign(sd) < 0.7 * (mean - lower) * (upper - mean):
+    if sd is not None and not 0 < sd * abs(sd) < 0.7 * (mean - lower) * (upper - mean):
         raise InputError(
             f"priors: {name}: an sd of {sd:g} does not fit a mean of {mean:g} between {lower:g} and {upper:g}"
         )

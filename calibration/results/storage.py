@@ -1,8 +1,11 @@
 """posterior.nc: ArviZ's groups, the inputs as plain arrays in constant_data, and the settings as JSON. No pickles."""
 
+import io
 import json
 import os
-from collections.abc import Hashable
+import textwrap
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -26,7 +29,7 @@ from ecdc_model.errors import InputError
 
 FORMAT_VERSION = 3
 FILE_NAME = "posterior.nc"
-_SMALL = 20_000  # values
+_TINY, _SMALL = 200, 20_000  # values
 _TABLES = ("table", "measures", "notes", "suspects")
 _DATES = ("date", "as_of", "start", "end")
 _EPOCH = pd.Timestamp("1970-01-01")
@@ -41,32 +44,56 @@ def provenance(kind: str, format_version: int, simulated: bool) -> dict[str, Any
     }
 
 
-def compact(data: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
-    """The encoding that compresses the large variables without loss. Draws of 16 digits would hardly shrink."""
+def _encoding(data: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
+    """Compress the large variables without loss. Draws of 16 digits would hardly shrink, so they are only wrapped,
+    which is fast and still gives them the checksum by which damage shows."""
 
-    def is_short(values: np.ndarray) -> bool:
-        return values.dtype in ("int64", "float32") or (values.dtype == float and (values.astype("f4") == values).all())
+    def level(values: np.ndarray) -> int:
+        is_short = values.dtype != float or (values.astype("f4") == values).all()
+        return int(values.size > _SMALL and is_short)
 
-    large = [name for name, values in data.items() if values.size > _SMALL and is_short(values.to_numpy())]
-    return {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in large}
+    numbers = {name: values for name, values in data.items() if values.dtype.kind in "if" and values.size > _TINY}
+    levels = {name: level(values.to_numpy()) for name, values in numbers.items()}
+    return {name: {"compression": "gzip", "compression_opts": n, "shuffle": bool(n)} for name, n in levels.items()}
+
+
+def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str]) -> None:
+    """The file is made in memory, since HDF5 crashes the process when a disk refuses its writes."""
+    content = io.BytesIO()
+    if isinstance(data, xr.Dataset):
+        data.to_netcdf(content, engine="h5netcdf", encoding=_encoding(data))
+    else:
+        encoding = {node.path: _encoding(node.to_dataset()) for node in data.children.values()}
+        data.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content.getbuffer())
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
+    """Damage can surface as an error of any type, from HDF5, from xarray or from a part that is not there."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = textwrap.shorten(f"{type(error).__name__}: {error}", 160)
+        raise InputError(f"{path}: cannot be read as a saved {kind}; is it damaged or cut off? ({cause})") from error
 
 
 def open_checked(path: Path, kind: str, newest: int) -> xr.DataTree:
     """Load one of our netCDF files whole, or say why it cannot be."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; a saved {kind} is needed")
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            if tree.attrs.get("format") != f"ecdc-model {kind}":
-                raise InputError(f"{path}: this is a netCDF file, but not a {kind} that ecdc-model saved")
-            if tree.attrs["format_version"] > newest:
-                raise InputError(
-                    f"{path}: saved by ecdc-model {tree.attrs['ecdc_model_version']} in format "
-                    f"{tree.attrs['format_version']}, but this version reads up to {newest}; upgrade ecdc-model"
-                )
-            return tree.load()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read as a saved {kind}; is it damaged or cut off? ({error})") from None
+    with _reading(path, kind), xr.open_datatree(path, engine="h5netcdf") as tree:
+        if tree.attrs.get("format") != f"ecdc-model {kind}":
+            raise InputError(f"{path}: this is a netCDF file, but not a {kind} that ecdc-model saved")
+        if tree.attrs["format_version"] > newest:
+            raise InputError(
+                f"{path}: saved by ecdc-model {tree.attrs['ecdc_model_version']} in format "
+                f"{tree.attrs['format_version']}, but this version reads up to {newest}; upgrade ecdc-model"
+            )
+        return tree.load()
 
 
 def _encode(name: str, table: pd.DataFrame) -> dict[str, xr.Variable]:
@@ -134,13 +161,16 @@ def write(
     tree["constant_data"] = constants
     tree.attrs = provenance("fit", format_version, inputs.simulated)
     tree.attrs |= {"settings": json.dumps(settings), "diagnostics": json.dumps(diagnostics)}
-    encoding = {node.path: compact(node.to_dataset()) for node in tree.children.values()}
-    with atomic_path(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    write_netcdf(tree, path)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Specification, xr.DataTree, dict[str, Any], int, int]:
-    tree = open_checked(Path(path) / FILE_NAME if Path(path).is_dir() else Path(path), "fit", FORMAT_VERSION)
+    file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    with _reading(file, "fit"):
+        return _restored(open_checked(file, "fit", FORMAT_VERSION))
+
+
+def _restored(tree: xr.DataTree) -> tuple[Specification, xr.DataTree, dict[str, Any], int, int]:
     settings, constants = json.loads(tree.attrs["settings"]), tree["constant_data"].to_dataset()
     table, measures, notes, suspects = (_decode(name, constants) for name in _TABLES)
     inputs = Inputs(

@@ -45,7 +45,10 @@ def read_config(source: ConfigLike = None, preset: str | None = None, disease: D
     else:
         place = str(source)
         config = check(load_toml(source), Config, place)
-        config = _with_paths_from(Path(source).parent, config)
+        try:
+            config = _with_paths_from(Path(source).parent, config)
+        except InputError as error:
+            raise InputError(f"{place}: disease: {error}") from None
     config = config.model_copy(
         update={key: value for key, value in {"preset": preset, "disease": disease}.items() if value}
     )

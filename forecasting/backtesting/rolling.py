@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ from calibration.fitting import available_cores
 from calibration.options import InputOptions, with_keywords
 from calibration.settings.diseases import disease_of
 from countries import Surveillance
-from countries.files.writing import write_csv
+from countries.files.writing import write_csv, write_json
 from ecdc_model.errors import InputError
 from ecdc_model.interventions import DateLike, as_date
-from forecasting.backtesting.folder import Folder
+from forecasting.backtesting.folder import Folder, backtest_folder
 from forecasting.backtesting.options import BacktestOptions, HubOptions, RepeatableFit
 from forecasting.backtesting.origin import Job, OriginForecast, forecast_origin
 from forecasting.backtesting.plan import AnyDates, HubRounds, Plan, warn_once
@@ -90,31 +90,29 @@ def backtest(
         plan = HubRounds.to(submitting.hub, submitting.model, data, reading)
     rounds = {round.date: round for round in sorted(map(plan.round, listed), key=lambda round: round.date)}
     inputs, failed = _gather(plan, rounds.values())
-    folder = None if out is None else Folder(Path(out))
-    if folder:
-        folder.prepare(list(rounds), running.overwrite)
     jobs = {
         date: Job(known, keywords, rounds[date], plan.hub is not None, members=tuple(members))
         for date, known in inputs.items()
     }
-    outcomes = _run(jobs, folder, running, failed, progress)
-    _warn_of_versions(outcomes.values())
+    with nullcontext() if out is None else backtest_folder(Path(out), list(rounds), running.overwrite) as folder:
+        outcomes = _run(jobs, folder, running, failed, progress)
+        _warn_of_versions(outcomes.values())
 
-    none = no_outputs().assign(model="", forecast_date=pd.NaT)
-    rows = pd.concat([outcomes[origin].quantiles for origin in sorted(outcomes)] or [none], ignore_index=True)
-    shown = next((outcome.diagnostics["forecaster"] for outcome in outcomes.values()), ENSEMBLE)
-    by_model = plan.members(rows)
-    result = Backtest(
-        plan.forecasts(rows[rows["model"] == shown], inputs, failed, folder.path if folder else None),
-        by_model,
-        _scores(by_model, plan, running.anomalies),
-        {f"{origin:%Y-%m-%d}": outcomes[origin].diagnostics for origin in sorted(outcomes)},
-        {f"{origin:%Y-%m-%d}": failed[origin] for origin in sorted(failed)},
-        shown,
-        any(item.simulated for item in inputs.values()),
-    )
-    if folder:
-        _write(result, folder, keywords)
+        none = no_outputs().assign(model="", forecast_date=pd.NaT)
+        rows = pd.concat([outcomes[origin].quantiles for origin in sorted(outcomes)] or [none], ignore_index=True)
+        shown = next((outcome.diagnostics["forecaster"] for outcome in outcomes.values()), ENSEMBLE)
+        by_model = plan.members(rows)
+        result = Backtest(
+            plan.forecasts(rows[rows["model"] == shown], inputs, failed, folder.outputs if folder else None),
+            by_model,
+            _scores(by_model, plan, running.anomalies),
+            {f"{origin:%Y-%m-%d}": outcomes[origin].diagnostics for origin in sorted(outcomes)},
+            {f"{origin:%Y-%m-%d}": failed[origin] for origin in sorted(failed)},
+            shown,
+            any(item.simulated for item in inputs.values()),
+        )
+        if folder:
+            _write(result, folder.outputs, keywords)
     return result
 
 
@@ -212,13 +210,11 @@ def _up_to(read: Surveillance, until: DateLike | None) -> Surveillance:
     return Surveillance(table[(table["date"] <= last) & ~(table["as_of"] > last + DAY)], read.notes)
 
 
-def _write(result: Backtest, folder: Folder, fitting: dict[str, Any]) -> None:
-    write_csv(as_written(result.members), folder.path / "members.csv", float_format="%.8g")
-    write_csv(result.scores, folder.path / "scores.csv", float_format="%.10g")
+def _write(result: Backtest, folder: Path, fitting: dict[str, Any]) -> None:
+    write_csv(as_written(result.members), folder / "members.csv", float_format="%.8g")
+    write_csv(result.scores, folder / "scores.csv", float_format="%.10g")
     about = {"forecaster": result.forecaster, "simulated": result.simulated, **fitting}
-    folder.write_json("diagnostics.json", about | {"origins": result.diagnostics, "failed": result.failed})
+    write_json(about | {"origins": result.diagnostics, "failed": result.failed}, folder / "diagnostics.json")
     if len(result.scores):
         title = "Backtest on simulated data" if result.simulated else "Backtest"
-        save_plot(plot_scores(result.scores, title), folder.path / "scores.png")
-    else:
-        (folder.path / "scores.png").unlink(missing_ok=True)
+        save_plot(plot_scores(result.scores, title), folder / "scores.png")

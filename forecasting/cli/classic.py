@@ -104,7 +104,7 @@ def fit(
 
     import forecasting
     from calibration import fit_classic
-    from countries.files.writing import atomic_path, write_csv
+    from countries.files.writing import write_csv, write_json
     from countries.toml_files import read_toml
     from ecdc_model import classic
     from ecdc_model.classic.setups import calendar, model_of, time_of
@@ -131,8 +131,7 @@ def fit(
     if summary:
         errors = json.loads(result.errors.to_json(orient="records"))
         content = {"converged": result.converged, "estimates": result.estimates.to_dict(), "errors": errors}
-        with atomic_path(summary) as scratch:
-            scratch.write_text(json.dumps(content, indent=2) + "\n")
+        write_json(content, summary)
     if plot:
         _save(forecasting.plot_classic_fit(result), plot)
     _show(result.estimates.rename("estimate").rename_axis("free").reset_index())
@@ -164,7 +163,7 @@ def rates(
     dead: Annotated[str | None, typer.Option(help="That of deaths (default: dead or deaths, if there).")] = None,
     cumulative: Annotated[bool, typer.Option("--cumulative", help="--infected is the total ever infected.")] = False,
     period: Annotated[list[str] | None, typer.Option(help="NAME=START:END, with ISO dates. Repeatable.")] = None,
-    smoother: Annotated[str, typer.Option(help="local, or one polynomial with R² of 0.95 or more.")] = "local",
+    smoother: Annotated[str, typer.Option(help="local, or a polynomial with an R2 of 0.95 or more.")] = "local",
     window: Annotated[int, typer.Option(help="The local smoother's width in days.")] = 14,
     since: Annotated[str | None, typer.Option(help="The first date used.")] = None,
     until: Annotated[str | None, typer.Option(help="The last date used.")] = None,
@@ -174,7 +173,7 @@ def rates(
     summary: Annotated[Path | None, typer.Option(help="Also write the periods' rates to this CSV file.")] = None,
     plot: Plot = None,
 ) -> None:
-    """Read β(t), γ(t) and R(t) from data, and print them at the start and end of named periods."""
+    """Read the rates beta and gamma, and R(t), from data, and print them at the start and end of named periods."""
     import forecasting
     from countries.files.writing import write_csv
     from ecdc_model import classic

@@ -19,9 +19,7 @@ from forecasting.cli.summaries import SIMULATED
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
 
-    from forecasting.hubs.hub import Hub
     from forecasting.hubs.rounds import Round
 
 app = typer.Typer()
@@ -161,11 +159,13 @@ def export(
     from forecasting.exporting import hub_for, round_for
     from forecasting.hubs.formats import as_written
     from forecasting.hubs.hub import configured
-    from forecasting.hubs.submission import check_model, file_name, submission_path
+    from forecasting.hubs.submission import check_model, file_name, submission_path, write_submission
+    from forecasting.plots.views import check_pair
 
     if Path(model).name != model:
         raise InputError(f"--model {model!r} must be a name such as team-model, with no folder in it")
     forecast, fitted = forecasting.load_forecast(folder), load_fit(folder)
+    check_pair(fitted, forecast, str(folder / "forecast.nc"))
     run_files = [*folder.glob("*.nc"), *(folder / name for name in ("forecast.csv", "diagnostics.json"))]
     in_folder = out.is_dir() or not (out.suffix or out.exists())
     if hub is not None and format is None:
@@ -178,7 +178,9 @@ def export(
         if out.is_dir() and out.samefile(found.folder):
             path = submission_path(out, found, round, model)
         _keep_inputs([path], run_files)
-        submit(forecast, fitted.inputs.table, found, round, path, member)
+        table = forecasting.export(forecast, fitted.inputs.table, hub=found, origin=round, member=member)
+        write_submission(table, path, found)
+        say_submitted(table, round, path, member or forecast.attrs["forecaster"])
     else:
         table = forecasting.export(forecast, fitted.inputs.table, format, hub=hub, origin=origin, member=member)
         day = f"{table.iloc[0, 0]:%Y-%m-%d}"
@@ -194,20 +196,14 @@ def export(
         console.warn("the fit did not converge; do not rely on it")
 
 
-def submit(
-    forecast: "xr.Dataset", data: "pd.DataFrame", hub: "Hub", round: "Round", path: Path, member: str | None = None
-) -> None:
-    import forecasting
+def say_submitted(table: "pd.DataFrame", round: "Round", path: Path, forecaster: str) -> None:
     from forecasting.hubs.schema import LOCATION, column
-    from forecasting.hubs.submission import write_submission
 
-    table = forecasting.export(forecast, data, hub=hub, origin=round, member=member)
-    write_submission(table, path, hub)
     horizon, end = max(round.served[0].ends.items())
     console.out.print(
         f"Saved {table[column(table.columns, LOCATION)].nunique()} location(s) for the round {round.name}, due on "
         f"{round.deadline:%Y-%m-%d}, in {path}. Horizon {horizon} ends on {end:%Y-%m-%d}. "
-        f"Forecaster: {member or forecast.attrs['forecaster']}.",
+        f"Forecaster: {forecaster}.",
         soft_wrap=True,
     )
 

@@ -1,10 +1,12 @@
 """The entry point: gathers the commands and turns bad input into one message."""
 
 import atexit
+import errno
 import gc
+import io
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer.core import TyperGroup
@@ -14,6 +16,7 @@ from forecasting.cli import classic, data, hub, runs, simulate
 from forecasting.cli.console import BAD_INPUT, err, warn
 
 INTERRUPTED = 130
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 class _Commands(TyperGroup):
@@ -54,15 +57,28 @@ def _root(
     pass
 
 
+def _refuse(message: str) -> NoReturn:
+    err.print(f"error: {message}", style="red", soft_wrap=True)
+    sys.exit(BAD_INPUT)
+
+
 def main() -> None:
     # The libraries make many lasting objects, and searching those for garbage would take two seconds of a run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     warnings.showwarning = lambda message, *_, **__: warn(str(message))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console in cp1252 or ASCII lacks some of the letters
+            stream.reconfigure(errors="replace")
     try:
         app(prog_name="ecdc-model")
     except InputError as error:
-        err.print(f"error: {error}", style="red", soft_wrap=True)
-        sys.exit(BAD_INPUT)
+        _refuse(str(error))
+    except MemoryError:
+        _refuse("there is not enough memory; ask for fewer places, days, scenarios or draws at a time")
+    except OSError as error:  # a library's own file, such as a cache
+        if error.errno not in _NO_ROOM:
+            raise
+        _refuse(f"{error.filename or 'a file'} cannot be written: {error.strerror}")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING
 
 import typer
 
+import forecasting
 from calibration.options import FitOptions, InputOptions
 from ecdc_model.errors import InputError
 from forecasting.backtesting.options import HubOptions
 from forecasting.cli import options as option
 from forecasting.cli import summaries
 from forecasting.cli.console import err, out, warn
-from forecasting.cli.hub import submit
+from forecasting.cli.hub import say_submitted
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
     from calibration import Fit, Inputs
+    from countries.files.staging import Stage
 
 app = typer.Typer()
 
@@ -40,30 +42,34 @@ def run(
     overwrite: option.Overwrite = False,
 ) -> None:
     """Fit, forecast and report; with --hub, write a submission too. Without either that or --data, run an example."""
+    from forecasting import run_folder
     from forecasting.forecasts import check_horizon
 
     check_horizon(horizon)
-    if submitting.hub is None:
-        if origin is not None:
-            raise InputError("--origin is a hub's round, and needs --hub; --until sets the last day of data")
-        fitted = _fit_and_save(lambda: _read(data, reading, capacity), fitting, update, out, overwrite)
-        _forecast_and_save(fitted, out, horizon, None, None)
-    else:
-        from forecasting.hubs.inputs import HubData
-        from forecasting.hubs.submission import check_model, submission_path
+    if submitting.hub is None and origin is not None:
+        raise InputError("--origin is a hub's round, and needs --hub; --until sets the last day of data")
+    with run_folder.new_run(out, overwrite) as stage:
+        if submitting.hub is None:
+            fitted = _fit(lambda: _read(data, reading, capacity), fitting, update, stage)
+            _forecast(fitted, stage, horizon, None, None)
+        else:
+            from forecasting.hubs.inputs import HubData
+            from forecasting.hubs.submission import check_model, submission_path, write_submission
 
-        check_model(submitting.model)
-        source = HubData.of(submitting.hub, data or None, reading)
-        round = source.round(origin)
-        path = submission_path(out, source.hub, round, submitting.model)
-        inputs = source.inputs(round)
-        err.print(f"Round {round.name} of {source.hub.name}, for {inputs.disease.name}.", soft_wrap=True)
-        fitted = _fit_and_save(
-            lambda: _checked(inputs, reading, capacity), fitting, update, out, overwrite, round=round.name
-        )
-        horizon = max(horizon, (round.reach - inputs.until).days)
-        result = _forecast_and_save(fitted, out, horizon, None, None)
-        submit(result, inputs.table, source.hub, round, path)
+            check_model(submitting.model)
+            source = HubData.of(submitting.hub, data or None, reading)
+            hub, round = source.hub, source.round(origin)
+            name = submission_path(Path(), hub, round, submitting.model)
+            inputs = source.inputs(round)
+            err.print(f"Round {round.name} of {hub.name}, for {inputs.disease.name}.", soft_wrap=True)
+            fitted = _fit(lambda: _checked(inputs, reading, capacity), fitting, update, stage, round=round.name)
+            result = _forecast(fitted, stage, max(horizon, (round.reach - inputs.until).days), None, None)
+            stage.checkpoint()
+            table = forecasting.export(result, inputs.table, hub=hub, origin=round)
+            write_submission(table, stage.path / name, hub)
+    _say_saved(out, ["fit", "forecast"])
+    if submitting.hub is not None:
+        say_submitted(table, round, out / name, result.attrs["forecaster"])
     summaries.conclude(fitted)
 
 
@@ -79,7 +85,12 @@ def fit(
     overwrite: option.Overwrite = False,
 ) -> None:
     """Calibrate the model and save the fit."""
-    summaries.conclude(_fit_and_save(lambda: _read(data, reading), fitting, update, out, overwrite))
+    from forecasting import run_folder
+
+    with run_folder.new_run(out, overwrite) as stage:
+        fitted = _fit(lambda: _read(data, reading), fitting, update, stage)
+    _say_saved(out, ["fit"], report=False)
+    summaries.conclude(fitted)
 
 
 @app.command()
@@ -91,9 +102,12 @@ def forecast(
 ) -> None:
     """Forecast from a saved fit, with no refit. This replaces the folder's forecast and report."""
     from calibration import load_fit
+    from forecasting import run_folder
 
-    fitted = load_fit(folder)
-    _forecast_and_save(fitted, folder if folder.is_dir() else folder.parent, horizon, scenarios, capacity)
+    with run_folder.existing_run(folder, new_forecast=True) as stage:
+        fitted = load_fit(folder)
+        _forecast(fitted, stage, horizon, scenarios, capacity)
+    _say_saved(stage.folder, ["forecast"])
     summaries.conclude(fitted)
 
 
@@ -101,16 +115,19 @@ def forecast(
 def report(folder: option.RunFolder, capacity: option.Capacity = None) -> None:
     """Write report.html and overview.png from the saved fit and forecast. Without a forecast, make one first."""
     from calibration import load_fit
+    from forecasting import run_folder
     from forecasting.forecast_files import FILE_NAME, load_forecast
     from forecasting.plots import views
 
-    fitted, folder = load_fit(folder), folder if folder.is_dir() else folder.parent
-    if (folder / FILE_NAME).exists():
-        saved = load_forecast(folder)
-        views.check_pair(fitted, saved, str(folder / FILE_NAME))
-        _report(fitted, saved, folder, views.beds(fitted.inputs, capacity))
-    else:
-        _forecast_and_save(fitted, folder, 30, None, capacity)
+    with run_folder.existing_run(folder, new_forecast=False) as stage:
+        fitted, file = load_fit(folder), stage.folder / FILE_NAME
+        if has_forecast := file.exists():
+            saved = load_forecast(file)
+            views.check_pair(fitted, saved, str(file))
+            _report(fitted, saved, stage.path, views.beds(fitted.inputs, capacity))
+        else:
+            _forecast(fitted, stage, 30, None, capacity)
+    _say_saved(stage.folder, [] if has_forecast else ["forecast"])
     summaries.conclude(fitted)
 
 
@@ -145,58 +162,63 @@ def _with_capacity(inputs: "Inputs", file: Path | None) -> "Inputs":
     return replace(inputs, config=inputs.config.model_copy(update={"capacity": capacity}))
 
 
-def _fit_and_save(
-    read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None, folder: Path, overwrite: bool, **about: str
-) -> "Fit":
+def _fit(read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None, stage: "Stage", **about: str) -> "Fit":
     import calibration
     from calibration.fitting import timed
+    from countries.files.writing import write_json
     from forecasting import run_folder
 
     seconds: dict[str, float] = {}
-    run_folder.check_free(folder, overwrite)
     with timed(seconds, "read"):
         inputs = read()
     places = ", ".join(inputs.countries)
     err.print(f"Fitting {inputs.disease.name} in {places} up to {inputs.until:%Y-%m-%d}.", soft_wrap=True)
     fitted = calibration.fit(inputs, progress=True, update=update, **asdict(fitting))
     fitted.diagnostics.update(about, seconds=seconds | fitted.diagnostics["seconds"])
-    run_folder.write_fit(folder, fitted)
-    out.print(f"Saved the fit in {folder}", soft_wrap=True)
+    fitted.save(stage.path / run_folder.FIT)
+    write_json(fitted.diagnostics, stage.path / run_folder.DIAGNOSTICS)
+    stage.checkpoint()
     return fitted
 
 
-def _forecast_and_save(
-    fitted: "Fit", folder: Path, horizon: int, scenarios: Path | None, capacity: Path | None
+def _forecast(
+    fitted: "Fit", stage: "Stage", horizon: int, scenarios: Path | None, capacity: Path | None
 ) -> "xr.Dataset":
-    import forecasting
     from calibration.fitting import timed
+    from countries.files.writing import write_json
     from forecasting import run_folder
     from forecasting.plots import views
 
     seconds, beds = fitted.diagnostics["seconds"], views.beds(fitted.inputs, capacity)
     with err.status("Forecasting"), timed(seconds, "forecast"):
         result = forecasting.forecast(fitted, horizon=horizon, scenarios=scenarios)
-        run_folder.write_forecast(folder, result, beds)
-    run_folder.write_diagnostics(folder, fitted.diagnostics)
+        run_folder.write_forecast(stage.path, result, beds)
     summaries.show_forecast(result)
     summaries.show_scenarios(result, beds)
-    out.print(f"Saved the forecast in {folder}", soft_wrap=True)
     with timed(seconds, "report"):
-        _report(fitted, result, folder, beds)
-    run_folder.write_diagnostics(folder, fitted.diagnostics)
+        _report(fitted, result, stage.path, beds)
+    write_json(fitted.diagnostics, stage.path / run_folder.DIAGNOSTICS)
     return result
 
 
 def _report(fitted: "Fit", result: "xr.Dataset", folder: Path, beds: "pd.DataFrame") -> None:
-    from forecasting import prior_warnings, write_report
+    from forecasting import prior_warnings, run_folder, write_report
     from forecasting.plots.overview import write_overview
 
     with err.status("Writing the report"):
-        write_report(fitted, result, folder / "report.html", capacity=beds)
-        write_overview(fitted, result, folder / "overview.png", beds)
-    out.print(f"Saved {folder / 'report.html'} and {folder / 'overview.png'}", soft_wrap=True)
+        write_report(fitted, result, folder / run_folder.REPORT, capacity=beds)
+        write_overview(fitted, result, folder / run_folder.OVERVIEW, beds)
     found = prior_warnings(fitted)
     for name, rows in found.query("kind == 'ratio'").groupby("parameter"):
         warn(f"{name} is far from 1 in {', '.join(rows['country'])}: the series may count something else")
     if pressing := list(found.query("kind == 'bound'")["parameter"].unique()):
         warn(f"the posterior presses against a bound of {', '.join(pressing)}; see the report's checks")
+
+
+def _say_saved(folder: Path, parts: list[str], report: bool = True) -> None:
+    from forecasting import run_folder
+
+    for part in parts:
+        out.print(f"Saved the {part} in {folder}", soft_wrap=True)
+    if report:
+        out.print(f"Saved {folder / run_folder.REPORT} and {folder / run_folder.OVERVIEW}", soft_wrap=True)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import pandas as pd
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, FiniteFloat, ValidationError
 
 from countries.toml_files import MOST_DAYS, check_sizes, plausible_date
 from ecdc_model.errors import InputError
@@ -28,7 +28,6 @@ HORIZON = ("horizon",)
 ABSENT = "NA"
 FILE_FORMATS = ("csv", "parquet", "arrow")  # in the order of our preference
 _MOST_SAMPLES = 100_000
-_HUBVERSE_NAMES = ConfigDict(protected_namespaces=())  # pydantic before 2.10 warns of fields named model_…
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\\n]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
@@ -148,8 +147,6 @@ class SubmissionWindow(BaseModel):
 class RoundBlock(BaseModel):
     """One round, or one for each value of the column ``round_id``."""
 
-    model_config = _HUBVERSE_NAMES
-
     round_id_from_variable: bool
     round_id: str
     model_tasks: list[ModelTask]
@@ -179,8 +176,6 @@ class TasksFile(BaseModel):
 
 
 class AdminFile(BaseModel):
-    model_config = _HUBVERSE_NAMES
-
     model_output_dir: str | None = None
     file_format: Names = None
 

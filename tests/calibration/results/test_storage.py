@@ -82,12 +82,12 @@ def test_a_saved_fit_holds_only_numbers_text_and_json(example_fit, tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_old_file(example_fit, tmp_path, monkeypatch):
-    def interrupt(_, path, **__):
-        Path(path).write_text("half")
+    def interrupt(path, _):
+        path.write_text("half")
         raise KeyboardInterrupt
 
     (tmp_path / "posterior.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupt)
+    monkeypatch.setattr(Path, "write_bytes", interrupt)
     with pytest.raises(KeyboardInterrupt):
         example_fit.save(tmp_path / "posterior.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
