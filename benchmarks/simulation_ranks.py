@@ -32,9 +32,9 @@ _RANKED, _HORIZON = 100, 14
 
 def quantities(fitted: Fit, draws: int, seed: int) -> dict[str, np.ndarray]:
     outlook = fitted.projector(_HORIZON, draws, seed)
-    own = outlook.project(0)
-    paths = run_batch(own.setup, own.parameters, own.factors, trends=True)
-    found = {name: own.parameters[name] for name in _MAIN if name in fitted.priors}
+    projection = outlook.project(0)
+    paths = run_batch(projection.setup, projection.parameters, projection.factors, trends=True)
+    found = {name: projection.parameters[name] for name in _MAIN if name in fitted.priors}
     found |= {f"R, {back} days back": paths.reproduction[:, outlook.first_day - 1 - back] for back in (21, 0)}
     ahead = dict(zip(fitted.disease.series_by_name, paths.series[:, -1, :, 0].T, strict=True))
     return found | {f"{name} in {_HORIZON} days": ahead[name] for name in ("cases", "deaths", "icu_occupancy")}
@@ -45,7 +45,7 @@ def replicate(template: LogPosterior, rng: np.random.Generator) -> dict[str, dic
     truth = template.hierarchy.prior_draws(1, rng)[None]
     counts = named_draws.predict(template, truth, rng)[0]["reported"][0, 0].to_numpy()
     problem, ranks = template.with_observations(template.observations.assign(value=counts * 1.0, weight=1.0)), {}
-    for method in ("nuts", "laplace"):
+    for method in ("hmc", "laplace"):
         seeds = rng.integers(2**31, size=3).tolist()
         fitted = fit_problem(lambda: problem, seeds[0], method, 1)
         known = replace(fitted, groups=xr.DataTree.from_dict({"posterior": named_draws.named(problem, truth)}))
@@ -68,7 +68,7 @@ def main() -> None:
         for method in found[0]:
             ranks = pd.DataFrame([each[method] for each in found])
             columns[method, "mean rank"], columns[method, "90% cover"] = ranks.mean(), (abs(ranks - 0.5) < 0.45).mean()
-            columns[method, "p if uniform"] = ranks.apply(lambda own: kstest(own, "uniform").pvalue)
+            columns[method, "p if uniform"] = ranks.apply(lambda column: kstest(column, "uniform").pvalue)
         table = pd.DataFrame(columns).round(3).to_string()
         print(f"\n{kind}: {options.count} simulated replicates\n{table}", flush=True)
 

@@ -1,4 +1,4 @@
-"""The measurements of ``speed``. Each runs in a process of its own, and returns its figures."""
+"""The measurements of ``speed``. Each runs in a process of its local, and returns its figures."""
 
 import json
 import os
@@ -24,17 +24,17 @@ from benchmarks.peer_model import NUMPY, PeerModel
 from calibration import Inputs
 from calibration.fitting import available_cores
 from calibration.inference.mode import find_mode
-from calibration.kernels import posterior as kernel
 from calibration.model.forcing import engine_setup
 from calibration.model.specification import specify
-from calibration.posterior.log_posterior import LogPosterior, Reparameterised, build_log_posterior
-from calibration.posterior.ridges import ridges_at
+from calibration.posterior.log_posterior import LogPosterior, build_log_posterior
+from calibration.reparameterisation.corrections import Corrections
+from calibration.reparameterisation.growth import linearise_growth
+from calibration.reparameterisation.ratios import linearise_ascertainment
+from calibration.reparameterisation.transform import Reparameterised, reparameterise
 from calibration.posterior.tables import build_tables
 from calibration.results import diagnostics, named_draws
 from calibration.results.projection import Projection
 from ecdc_model.engine.batch import run_batch
-from ecdc_model.numerics.records import pack
-from ecdc_model.numerics.simd import to_blocks
 
 Figures = dict[str, Any]
 DRAWS, TIMES = 1000, 10
@@ -44,6 +44,10 @@ _CHECKED = 20
 
 def _problem(inputs: Inputs | None = None) -> LogPosterior:
     return build_log_posterior(specify(inputs or may_inputs()))
+
+
+def _non_centred(problem: LogPosterior) -> Reparameterised:
+    return Reparameterised(problem, problem.tables)
 
 
 def _one_core() -> None:
@@ -63,38 +67,33 @@ def points(scratch: str) -> Figures:
     problem = _problem()
     layout, count = problem.hierarchy, len(problem.hierarchy.global_keys)
     normal = np.random.default_rng(0).standard_normal((DRAWS, layout.size))
-    coordinates = problem.around(find_mode(problem)).coordinates(normal)
+    coordinates = reparameterise(problem, find_mode(problem)).coordinates(normal)
     shared = np.pad(coordinates[:, :1, :count], ((0, 0), (0, 0), (0, 1)))
-    own = (coordinates[..., count:] - shared[..., layout.centre]) / np.exp(
+    local = (coordinates[..., count:] - shared[..., layout.centre]) / np.exp(
         layout.log_width + shared[..., layout.spread]
     )
-    np.save(Path(scratch, _POINTS), np.hstack([shared[:, 0, :-1] / layout.global_width, own[:, layout.free]]))
+    np.save(Path(scratch, _POINTS), np.hstack([shared[:, 0, :-1] / layout.global_width, local[:, layout.free]]))
     sizes = {"countries": len(layout.free), "days": len(problem.spec.period.dates())}
     return sizes | {"observations": len(problem.observations), "parameters": layout.size}
 
 
 def _passes(problem: LogPosterior, point: np.ndarray) -> tuple[Callable[[], Any], Callable[[], Any]]:
     """The model alone, without priors, likelihood or change of variables: forwards, and forwards and back."""
-    blocks = to_blocks(point).ravel()
-    seeded = np.append(blocks, np.ones(problem.moments_size))
-    return (
-        partial(kernel.compute, kernel.MOMENTS, problem.packed, blocks, problem.moments_size),
-        partial(kernel.compute, kernel.PULLBACK, problem.packed, seeded, len(blocks)),
-    )
+    return partial(problem.moments, point), partial(problem.pullback, point, np.ones(len(problem.observations)))
 
 
 def gradient(scratch: str) -> Figures:
     _one_core()
     problem, z = _problem(), np.load(Path(scratch, _POINTS))[0]
-    quadratic = find_mode(problem)
-    target, normal = problem.around(quadratic), np.random.default_rng(0).standard_normal(len(z))
-    (forward, both_ways), peer = _passes(problem, quadratic.mode), PeerModel(problem)
+    approximation = find_mode(problem)
+    target, normal = reparameterise(problem, approximation), np.random.default_rng(0).standard_normal(len(z))
+    (forward, both_ways), peer = _passes(problem, approximation.mode), PeerModel(problem)
     return {
         "density": _best(partial(target.density, normal)),
         "forward": _best(forward),
         "both ways": _best(both_ways),
         "numpy": _best(partial(peer.log_density, NUMPY, z), 5, 2),
-        "numpy difference": abs(peer.log_density(NUMPY, z) - problem.density(z)[0]),
+        "numpy difference": abs(peer.log_density(NUMPY, z) - _non_centred(problem).density(z)[0]),
     }
 
 
@@ -104,7 +103,7 @@ def peer_gradient(scratch: str) -> Figures:
 
     problem, draws = _problem(), np.load(Path(scratch, _POINTS))[:_CHECKED]
     density = peer_jax.density(PeerModel(problem))
-    pairs = [(problem.density(z), density(z)) for z in draws]
+    pairs = [(_non_centred(problem).density(z), density(z)) for z in draws]
     return {
         "density": _best(partial(density, peer_jax.jnp.asarray(draws[0]))),
         "difference": float(np.max([abs(ours[0] - theirs[0]) for ours, theirs in pairs])),
@@ -142,8 +141,8 @@ def peer_sample(scratch: str, tune: int, draws: int, seed: int) -> Figures:
     z = result.pop("z")
     coordinates = np.empty((*z.shape[:2], len(model.hierarchy.free), len(model.hierarchy.keys)))
     for at in np.ndindex(z.shape[:2]):
-        shared, own = model.coordinates(np, z[at])
-        coordinates[at][:, : len(shared)], coordinates[at][:, len(shared) :] = shared, own.T
+        shared, local = model.coordinates(np, z[at])
+        coordinates[at][:, : len(shared)], coordinates[at][:, len(shared) :] = shared, local.T
     table = diagnostics.convergence_table(named_draws.named(problem, coordinates))
     return result | {"chains": len(z), "min_ess_bulk": table["ess_bulk"].min(), "max_rhat": table["rhat"].max()}
 
@@ -207,9 +206,10 @@ def _at_prior(problem: LogPosterior) -> Reparameterised:
     """A gradient costs the same whatever the approximation is, so the search for the mode can be spared."""
     spec, layout = problem.spec, problem.hierarchy
     setup = engine_setup(spec, spec.period.dates())
-    ridges = ridges_at(spec, setup, layout, np.zeros((len(layout.free), len(layout.keys))), [])
-    tables, _ = build_tables(spec, setup, layout, problem.staging, problem.observations, ridges)
-    return Reparameterised(problem, ridges, pack(tables))
+    at = spec, setup, layout, np.zeros((len(layout.free), len(layout.keys)))
+    corrections = Corrections(spec, setup, layout, linearise_growth(*at), linearise_ascertainment(*at), [])
+    tables, _ = build_tables(spec, setup, layout, problem.staging, problem.observations, corrections.apply)
+    return Reparameterised(problem, tables)
 
 
 def growth(scratch: str) -> Figures:

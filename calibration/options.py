@@ -17,7 +17,7 @@ from ecdc_model.errors import InputError, unknown_name
 if TYPE_CHECKING:
     from calibration.settings.config import Config, SamplerOptions
 
-METHODS = ("nuts", "laplace")
+METHODS = ("hmc", "nuts", "laplace")
 R = TypeVar("R")
 
 
@@ -57,8 +57,8 @@ class InputOptions:
         return str(self.config) if isinstance(self.config, str | os.PathLike) else "config"
 
     def keywords(self) -> dict[str, Any]:
-        given = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("preset", "disease")}
-        return given | {"config": self.settings}
+        names = [item.name for item in fields(self) if item.name not in ("preset", "disease")]
+        return {name: getattr(self, name) for name in names} | {"config": self.settings}
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,10 @@ class FitOptions:
     """How the posterior is drawn: the keywords of ``fit``. Those that ``[sampler]`` has too override the config."""
 
     seed: Annotated[int | None, Flag(int, "N", "The same seed gives the same draws. Default: a random one.")] = None
-    method: Annotated[str, Flag(str, "|".join(METHODS), "Exact MCMC, or a fast approximation.")] = "nuts"
+    method: Annotated[str, Flag(str, "|".join(METHODS), "PyMC's HMC or NUTS, or a fast approximation.")] = "hmc"
     chains: Annotated[int | None, Flag(int, "N", "Number of chains. Default: 4.")] = None
     draws: Annotated[int | None, Flag(int, "N", "Draws in each chain. Default: 500, and more if needed.")] = None
-    tune: Annotated[int | None, Flag(int, "N", "Tuning steps in each chain. Default: 100.")] = None
+    tune: Annotated[int | None, Flag(int, "N", "Warm-up draws in each chain. Default: 100.")] = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -81,13 +81,13 @@ class FitOptions:
         from countries.toml_files import check
 
         table, known = config.sampler.model_dump(exclude_unset=True), type(config.sampler).model_fields
-        given = {name: value for name, value in asdict(self).items() if name in known and value is not None}
-        return check(table | given, type(config.sampler), "sampler")
+        flags = {name: value for name, value in asdict(self).items() if name in known and value is not None}
+        return check(table | flags, type(config.sampler), "sampler")
 
     def keywords(self, config: "Config") -> dict[str, Any]:
         """Each option as the fit will take it, which is what a backtest saves."""
-        own = asdict(self) | {"seed": None if self.seed is None else int(self.seed)}
-        return own | self.sampler(config).model_dump(include=set(own))
+        values = asdict(self) | {"seed": None if self.seed is None else int(self.seed)}
+        return values | self.sampler(config).model_dump(include=set(values))
 
 
 def with_keywords(function: Callable[..., R], annotate: Callable[[type, str], Any] | None = None) -> Callable[..., R]:
@@ -100,14 +100,16 @@ def with_keywords(function: Callable[..., R], annotate: Callable[[type, str], An
             parameters.append(item)
             continue
         groups[name] = item.annotation
-        for own in fields(item.annotation):
-            annotation = annotate(groups[name], own.name) if annotate else get_args(own.type)[0]
-            parameters.append(item.replace(name=own.name, default=own.default, annotation=annotation))
+        for option in fields(item.annotation):
+            annotation = annotate(groups[name], option.name) if annotate else get_args(option.type)[0]
+            parameters.append(item.replace(name=option.name, default=option.default, annotation=annotation))
 
     @functools.wraps(function)
     def call(*args: Any, **keywords: Any) -> R:
         for name, group in groups.items():
-            keywords[name] = group(**{own.name: keywords.pop(own.name, own.default) for own in fields(group)})
+            keywords[name] = group(
+                **{option.name: keywords.pop(option.name, option.default) for option in fields(group)}
+            )
         return function(*args, **keywords)
 
     call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

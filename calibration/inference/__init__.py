@@ -1,1 +1,1 @@
-"""From the log posterior to draws: the mode, Hamiltonian Monte Carlo and Laplace."""
+"""From the log posterior to draws: the mode, the Laplace approximation, and MCMC by PyMC."""

@@ -8,11 +8,11 @@ from typing import Any
 from calibration.settings.config import SamplerOptions
 
 _LOWEST_ACCEPT, _HIGHEST_ACCEPT = 0.8, 0.998
-_MORE_CAREFUL = 5  # fewer rejections after divergences, which about halves the step
+_FEWER_REJECTIONS = 5  # times fewer rejections after divergences, which about halves the step
 _USUAL_SIZE = 200  # parameters
-_APART = 1.1  # an R-hat past which the chains are not merely short
+_STUCK_RHAT = 1.1  # an R-hat past which the chains are not merely short
 _MARGIN = 1.25  # on the draws that the verdict is expected to need
-_SLOW, _FAR = 1.5, 5  # a shortfall that calls for longer paths, and their reach; on a curved ridge more gains nothing
+_SLOW, _LONG_PATH = 1.5, 5  # a shortfall that calls for longer paths, and their quarter periods
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,8 @@ class Attempt:
     draws: int
     tune: int
     target_accept: float
-    reach: int = 3  # of the long paths, in quarter turns
-    goes_on: bool = False  # whether the draws so far are kept, and these added
+    quarter_periods: int = 3  # of HMC's long paths
+    resumes: bool = False  # whether the draws so far are kept, and these added
 
 
 def first_attempt(options: SamplerOptions, size: int) -> Attempt:
@@ -38,16 +38,18 @@ def next_attempt(options: SamplerOptions, last: Attempt, report: Mapping[str, An
 
     One who asked for a short run is left with it. ``shortfall`` is the factor by which the draws seem too few.
     """
-    usual, drawn = SamplerOptions(), report["draws"]
-    full_length = options.chains >= usual.chains and options.draws >= usual.draws and options.tune >= usual.tune
+    default, drawn = SamplerOptions(), report["draws"]
+    full_length = options.chains >= default.chains and options.draws >= default.draws and options.tune >= default.tune
     mixed = len(report["problems"]) == bool(report["divergences"])
     if not report["problems"] or not (mixed or full_length):
         return None
-    reach = _FAR if shortfall > _SLOW else last.reach
+    quarter_periods = _LONG_PATH if shortfall > _SLOW else last.quarter_periods
     if report["divergences"]:
-        accept = min(round(1 - (1 - last.target_accept) / _MORE_CAREFUL, 3), _HIGHEST_ACCEPT)
-        return Attempt(last.chains, drawn, options.tune, accept, reach) if accept > last.target_accept else None
-    if not (report["max_rhat"] or math.inf) <= _APART:
-        return Attempt(last.chains, drawn, 2 * max(last.tune, options.tune), last.target_accept, reach)
+        accept = min(round(1 - (1 - last.target_accept) / _FEWER_REJECTIONS, 3), _HIGHEST_ACCEPT)
+        return (
+            Attempt(last.chains, drawn, options.tune, accept, quarter_periods) if accept > last.target_accept else None
+        )
+    if not (report["max_rhat"] or math.inf) <= _STUCK_RHAT:
+        return Attempt(last.chains, drawn, 2 * max(last.tune, options.tune), last.target_accept, quarter_periods)
     added = min(50 * math.ceil(drawn * (_MARGIN * shortfall - 1) / 50), max(options.draws, drawn // 2))
-    return replace(last, draws=added, tune=math.ceil(options.tune / 5), reach=reach, goes_on=True)
+    return replace(last, draws=added, tune=math.ceil(options.tune / 5), quarter_periods=quarter_periods, resumes=True)

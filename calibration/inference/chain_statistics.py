@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), for many parameters at once.
+"""Rank-normalised split R-hat, and bulk and tail ESS (Vehtari et al. 2021), for many parameters at once.
 
 ArviZ gives the same figures, but takes one parameter at a time, and a fit of Europe has over a thousand.
 """
@@ -43,12 +43,18 @@ def _ess(values: np.ndarray) -> np.ndarray:
 
 
 def rhat_and_ess(values: np.ndarray) -> np.ndarray:
-    """From (parameter, chain, draw) to (R-hat or ESS, parameter). One chain has no R-hat."""
+    """From (parameter, chain, draw) to (R-hat, bulk ESS or tail ESS, parameter). One chain has no R-hat."""
     half = values.shape[2] // 2
     split = np.concatenate([values[:, :, :half], values[:, :, -half:]], axis=1)
     bulk, tails = _normal_scores(split), _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+    quantiles = np.quantile(values, [0.05, 0.95], axis=(1, 2), keepdims=True)
     with np.errstate(all="ignore"):
-        found = np.array(
-            [np.maximum(_rhat(bulk), _rhat(tails)) if values.shape[1] > 1 else split[:, 0, 0] * np.nan, _ess(bulk)]
-        )
-    return np.where(np.isfinite(values).all(axis=(1, 2)), found, np.nan)
+        rhat = np.maximum(_rhat(bulk), _rhat(tails)) if values.shape[1] > 1 else np.full(len(values), np.nan)
+        tail_ess = np.fmin(*(_ess((split <= quantile).astype(np.float32)) for quantile in quantiles))
+        return np.where(np.isfinite(values).all(axis=(1, 2)), [rhat, _ess(bulk), tail_ess], np.nan)
+
+
+def bfmi(energy: np.ndarray) -> np.ndarray:
+    """Each chain's Bayesian fraction of missing information (Betancourt 2016), from energies by chain and draw."""
+    with np.errstate(all="ignore"):
+        return np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1, ddof=1)

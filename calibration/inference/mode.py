@@ -11,23 +11,20 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import digamma, gammaln
+from scipy.special import digamma
 
-from calibration.posterior.log_posterior import LogPosterior, Quadratic
+from calibration.posterior.log_posterior import DIFFERENCE, LogPosterior, log_likelihood
+from calibration.reparameterisation.conditionals import LaplaceApproximation
 
-_DIFFERENCE, _VOLUME_DIFFERENCE = 1e-6, 1e-3
+_LOG_DET_DIFFERENCE = 1e-3
 _ROUGH_ITERATIONS, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 12, 20, 50
-_ITERATIONS_ALONE = 6
-# The volume's slope costs several Jacobians, and overshoots unless it is averaged.
-_VOLUME_ITERATIONS = {4: 0.7, 10: 0.5, 16: 0.4, 23: 0.4, 30: 0.4}
-_VOLUME_FROM_NEAR, _FEWEST_FROM_NEAR = {0: 1.0, 5: 0.5, 16: 0.4, 30: 0.4}, 8
+_CONDITIONAL_ITERATIONS = 6
+# By iteration, the weight of a new slope of the log determinant. That costs several Jacobians, and overshoots
+# unless it is averaged.
+_LOG_DET_UPDATES = {4: 0.7, 10: 0.5, 16: 0.4, 23: 0.4, 30: 0.4}
+_LOG_DET_UPDATES_WARM, _FEWEST_WARM = {0: 1.0, 5: 0.5, 16: 0.4, 30: 0.4}, 8
 _WORTH_THREADS = 2000  # days, over all countries; a shorter run is mostly Python
 _TOLERANCE = 0.02  # of a country's squared step, in posterior sds
-
-
-def log_likelihood(counts: np.ndarray, mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    choose = gammaln(counts + shape) - gammaln(shape) - gammaln(counts + 1)
-    return choose - shape * np.log1p(mean / shape) - counts * np.log1p(shape / mean)
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Linearisation:
     log_shape_slopes: np.ndarray
 
 
-class Search:
+class FisherScoring:
     """The pieces of a Newton step. A point is (country, coordinate), with the global coordinates first."""
 
     def __init__(self, problem: LogPosterior, cores: int = 1) -> None:
@@ -58,11 +55,11 @@ class Search:
         self.is_noise = np.array([name in noises and role != "spread" for name, role in keys])
         self.is_spread = np.isin(np.arange(len(keys)), self.hierarchy.spread[self.hierarchy.spread < self.shared])
         self.in_model = ~self.is_spread & np.array([role != "centre" and name != "shared_step" for name, role in keys])
-        self.tilt = np.zeros(self.shared)  # the latest _volume_slope
-        # The gap between each country coordinate and its centre, as a linear map of the point.
-        self.gap = np.eye(len(keys))[self.shared :]
+        self.log_det_slope = np.zeros(self.shared)  # the latest _log_det_slope
+        # Each country coordinate's deviation from its centre, as a linear map of the point.
+        self.deviation = np.eye(len(keys))[self.shared :]
         centred = np.flatnonzero(self.hierarchy.centre < self.shared)
-        self.gap[centred, self.hierarchy.centre[centred]] = -1
+        self.deviation[centred, self.hierarchy.centre[centred]] = -1
 
     def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """``map`` on all cores. A trial point may be wild, and each thread has its own state of NumPy's warnings."""
@@ -81,12 +78,12 @@ class Search:
     def linearise(self, point: np.ndarray, first: int = 0) -> Linearisation:
         """With slopes in the coordinates from the ``first`` on."""
         base = self.moments(point)
-        slopes, used = np.zeros((2, len(point), point.shape[1], base.shape[2])), (self.weights > 0) / _DIFFERENCE
+        slopes, used = np.zeros((2, len(point), point.shape[1], base.shape[2])), (self.weights > 0) / DIFFERENCE
 
         def fill(columns: np.ndarray) -> None:
             for index in columns:
                 moved = point.copy()
-                moved[:, index] += _DIFFERENCE
+                moved[:, index] += DIFFERENCE
                 slopes[:, :, index] = np.log(self.moments(moved) / base) * used
 
         self.each(fill, np.array_split(first + np.flatnonzero(self.in_model[first:]), self.cores))
@@ -104,22 +101,22 @@ class Search:
             fit = np.sum(self.weights * log_likelihood(self.counts, mean, shape), axis=1)
         else:
             fit = -0.5 * np.sum(rough_weights * np.log((self.counts + 0.5) / mean) ** 2, axis=1)
-        own = np.sum(self.hierarchy.precision(point) * (point @ self.gap.T) ** 2, axis=1)
+        local = np.sum(self.hierarchy.precision(point) * (point @ self.deviation.T) ** 2, axis=1)
         shared = np.sum((point[0, : self.shared] / self.hierarchy.global_width) ** 2) / len(point)
-        fit += self.tilt @ point[0, : self.shared] / len(point)
-        return np.nan_to_num(fit - 0.5 * (own + shared), nan=-np.inf, neginf=-np.inf)
+        fit += self.log_det_slope @ point[0, : self.shared] / len(point)
+        return np.nan_to_num(fit - 0.5 * (local + shared), nan=-np.inf, neginf=-np.inf)
 
     def covariances(self, point: np.ndarray, curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each country's covariance given the globals, how its mean follows them, and their own covariance."""
-        shared, centres, precision = self.shared, self.gap[:, : self.shared], self.hierarchy.precision(point)
+        """Each country's covariance given the globals, how its mean follows them, and the globals' covariance."""
+        shared, centres, precision = self.shared, self.deviation[:, : self.shared], self.hierarchy.precision(point)
         total, diagonal = curvature.copy(), np.arange(shared, point.shape[1])
         total[:, diagonal, diagonal] += precision
         total[:, shared:, :shared] += precision[:, :, None] * centres
-        total[:, :shared] += (centres.T * precision[:, None]) @ self.gap
-        own = np.stack(self.each(_inverse, total[:, shared:, shared:]))
-        following = -own @ total[:, shared:, :shared]
-        schur = np.sum(total[:, :shared, :shared] + total[:, :shared, shared:] @ following, axis=0)
-        return own, following, np.linalg.inv(schur + np.diag(self.hierarchy.global_width**-2.0))
+        total[:, :shared] += (centres.T * precision[:, None]) @ self.deviation
+        conditional = np.stack(self.each(_inverse, total[:, shared:, shared:]))
+        regression = -conditional @ total[:, shared:, :shared]
+        schur = np.sum(total[:, :shared, :shared] + total[:, :shared, shared:] @ regression, axis=0)
+        return conditional, regression, np.linalg.inv(schur + np.diag(self.hierarchy.global_width**-2.0))
 
 
 def _inverse(precision: np.ndarray) -> np.ndarray:
@@ -137,42 +134,46 @@ def weighted_square(slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _newton(
-    search: Search, point: np.ndarray, slope: np.ndarray, curvature: np.ndarray
+    search: FisherScoring, point: np.ndarray, slope: np.ndarray, curvature: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The step, in two parts: the globals' with each country following, and each country's own."""
+    """The step, in two parts: the globals' with each country following, and each country's given those."""
     shared, hierarchy = search.shared, search.hierarchy
-    own, following, covariance = search.covariances(point, curvature)
-    slope = slope - (search.hierarchy.precision(point) * (point @ search.gap.T)) @ search.gap
-    reduced = slope[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", slope[:, shared:], following)
-    common = covariance @ (reduced + search.tilt - point[0, :shared] / hierarchy.global_width**2)
-    together = np.hstack([np.tile(common, (len(point), 1)), following @ common])
-    alone = np.pad(np.einsum("ckl,cl->ck", own, slope[:, shared:]), ((0, 0), (shared, 0)))
+    conditional, regression, covariance = search.covariances(point, curvature)
+    slope = slope - (search.hierarchy.precision(point) * (point @ search.deviation.T)) @ search.deviation
+    reduced = slope[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", slope[:, shared:], regression)
+    common = covariance @ (reduced + search.log_det_slope - point[0, :shared] / hierarchy.global_width**2)
+    together = np.hstack([np.tile(common, (len(point), 1)), regression @ common])
+    alone = np.pad(np.einsum("ckl,cl->ck", conditional, slope[:, shared:]), ((0, 0), (shared, 0)))
     return together, alone
 
 
 def _line_search(
-    search: Search, point: np.ndarray, together: np.ndarray, alone: np.ndarray, rough_weights: np.ndarray | None
+    search: FisherScoring, point: np.ndarray, together: np.ndarray, alone: np.ndarray, rough_weights: np.ndarray | None
 ) -> np.ndarray:
     start = search.objective(point, rough_weights).sum()
     together = together / max(1.0, np.abs(together).max())
     alone = alone / np.maximum(np.abs(alone).max(axis=1, keepdims=True) / 1.5, 1)
     for share in (1.0, 0.3, 0.1, 0.0):
-        trials = np.array([point + share * together + own * alone for own in (1.0, 0.6, 0.3, 0.1, 0.0)])
+        trials = np.array([point + share * together + damping * alone for damping in (1.0, 0.6, 0.3, 0.1, 0.0)])
         scores = np.array([search.objective(trial, rough_weights) for trial in trials])
         if scores.max(axis=0).sum() >= start:
             return trials[scores.argmax(axis=0), np.arange(len(point))]
     return point
 
 
-def _variance_terms(search: Search, point: np.ndarray, at: Linearisation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _variance_terms(
+    search: FisherScoring, point: np.ndarray, at: Linearisation
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The marginal posterior's slope in the noises and spreads, and the curvature of all coordinates, both by country;
     and the slope in the other coordinates."""
     shared, information = search.shared, search.information(at, rough=False)
     curvature = weighted_square(at.log_mean_slopes, information)
-    own, following, covariance = search.covariances(point, curvature)
-    by_own = at.log_mean_slopes[..., shared:]
-    through = at.log_mean_slopes[..., :shared] + by_own @ following
-    leverage = information * (np.sum(by_own @ own * by_own, axis=2) + np.sum(through @ covariance * through, axis=2))
+    conditional, regression, covariance = search.covariances(point, curvature)
+    by_local = at.log_mean_slopes[..., shared:]
+    through = at.log_mean_slopes[..., :shared] + by_local @ regression
+    leverage = information * (
+        np.sum(by_local @ conditional * by_local, axis=2) + np.sum(through @ covariance * through, axis=2)
+    )
     excess, share = (search.counts - at.mean) / (at.shape + at.mean), at.mean / (at.shape + at.mean)
     by_shape = digamma(search.counts + at.shape) - digamma(at.shape) - np.log1p(at.mean / at.shape) - excess
     slope = np.einsum("co,cok->ck", search.weights * at.shape * by_shape - 0.5 * leverage * share, at.log_shape_slopes)
@@ -182,71 +183,69 @@ def _variance_terms(search: Search, point: np.ndarray, at: Linearisation) -> tup
         at.log_shape_slopes[..., noises], 0.5 * search.weights * share**2 * residual
     )
 
-    precision, through = search.hierarchy.precision(point), search.gap[:, :shared] + following
-    learnt = 1 - precision * (own.diagonal(0, 1, 2) + np.sum(through @ covariance * through, axis=2))
+    precision, through = search.hierarchy.precision(point), search.deviation[:, :shared] + regression
+    shrinkage = 1 - precision * (conditional.diagonal(0, 1, 2) + np.sum(through @ covariance * through, axis=2))
     belongs = (search.hierarchy.spread[:, None] == np.arange(point.shape[1])) & search.is_spread
-    slope += (precision * (point @ search.gap.T) ** 2 - learnt) @ belongs
+    slope += (precision * (point @ search.deviation.T) ** 2 - shrinkage) @ belongs
     diagonal = np.arange(point.shape[1])
-    curvature[:, diagonal, diagonal] += (learnt * (1 + learnt)) @ belongs
+    curvature[:, diagonal, diagonal] += (shrinkage * (1 + shrinkage)) @ belongs
     return slope, curvature, np.einsum("co,cok->ck", search.weights * at.shape * excess, at.log_mean_slopes)
 
 
-def _volume_slope(search: Search, point: np.ndarray, at: Linearisation) -> np.ndarray:
-    """How the log volume of the countries' posteriors changes with each global parameter, as they follow it.
+def _log_det_slope(search: FisherScoring, point: np.ndarray, at: Linearisation) -> np.ndarray:
+    """The slope in each global parameter of half the log determinant of the countries' conditional covariances.
 
     That is a weighted sum of the log means' second derivatives, which differences of their gradient give.
     """
     shared, information = search.shared, search.information(at, rough=False)
-    own, following, _ = search.covariances(point, weighted_square(at.log_mean_slopes, information))
-    seeds = (at.log_mean_slopes[:, :, shared:] * (information / at.mean)[..., None]) @ own
+    conditional, regression, _ = search.covariances(point, weighted_square(at.log_mean_slopes, information))
+    seeds = (at.log_mean_slopes[:, :, shared:] * (information / at.mean)[..., None]) @ conditional
 
     def moved_pullback(index: int) -> np.ndarray:
         moved = point.copy()
-        moved[:, index] += _VOLUME_DIFFERENCE
-        seed = seeds[..., index - shared] * np.exp(-_VOLUME_DIFFERENCE * at.log_mean_slopes[..., index])
+        moved[:, index] += _LOG_DET_DIFFERENCE
+        seed = seeds[..., index - shared] * np.exp(-_LOG_DET_DIFFERENCE * at.log_mean_slopes[..., index])
         return search.pullback(moved, seed)
 
     change = search.pullback(point, seeds.sum(axis=2)) - sum(search.each(moved_pullback, range(shared, point.shape[1])))
-    slope = change[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", change[:, shared:], following)
-    return np.nan_to_num(slope / _VOLUME_DIFFERENCE) * ~(search.is_noise | search.is_spread)[:shared]
+    slope = change[:, :shared].sum(axis=0) + np.einsum("ck,ckg->g", change[:, shared:], regression)
+    return np.nan_to_num(slope / _LOG_DET_DIFFERENCE) * ~(search.is_noise | search.is_spread)[:shared]
 
 
-def _rough_step(search: Search, point: np.ndarray, alone: bool = False) -> np.ndarray:
+def _rough_step(search: FisherScoring, point: np.ndarray, alone: bool = False) -> np.ndarray:
     at = search.linearise(point, search.shared * alone)
     weights = search.information(at, rough=True)
     weights = weights / (1 + 0.1 * weights)  # no observation is trusted to better than about 30% yet
     slope = np.einsum("co,cok->ck", weights * np.log((search.counts + 0.5) / at.mean), at.log_mean_slopes)
-    together, own = _newton(search, point, slope, weighted_square(at.log_mean_slopes, weights))
-    return _line_search(search, point, together * (not alone), own, weights)
+    together, local = _newton(search, point, slope, weighted_square(at.log_mean_slopes, weights))
+    return _line_search(search, point, together * (not alone), local, weights)
 
 
-def climb_alone(search: Search, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def conditional_mode(search: FisherScoring, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each country's nearest mode, with the globals and the noises held; and whether it got there."""
-    for _ in range(_ITERATIONS_ALONE):
+    for _ in range(_CONDITIONAL_ITERATIONS):
         point = _rough_step(search, point, alone=True)
-    for _ in range(_ITERATIONS_ALONE):
+    for _ in range(_CONDITIONAL_ITERATIONS):
         _, curvature, slope = _variance_terms(search, point, search.linearise(point, search.shared))
-        together, own = _newton(search, point, slope, curvature)
-        own = own * ~search.is_noise
-        point = _line_search(search, point, 0 * together, own, None)
-    return point, np.einsum("ck,ckl,cl->c", own, curvature, own) < 1
+        together, local = _newton(search, point, slope, curvature)
+        local = local * ~search.is_noise
+        point = _line_search(search, point, 0 * together, local, None)
+    return point, np.einsum("ck,ckl,cl->c", local, curvature, local) < 1
 
 
-def find_mode(problem: LogPosterior, start: np.ndarray | None = None, cores: int = 1) -> Quadratic:
+def find_mode(problem: LogPosterior, start: np.ndarray | None = None, cores: int = 1) -> LaplaceApproximation:
     """From the priors' means, or from a ``start`` that is near a mode already."""
-    search = Search(problem, cores)
+    search = FisherScoring(problem, cores)
     point = np.zeros((len(problem.hierarchy.free), len(problem.hierarchy.keys))) if start is None else start
     is_variance = search.is_noise | search.is_spread
-    passes, fewest = (
-        (_VOLUME_ITERATIONS, _FEWEST_ITERATIONS) if start is None else (_VOLUME_FROM_NEAR, _FEWEST_FROM_NEAR)
-    )
+    passes, fewest = (_LOG_DET_UPDATES, _FEWEST_ITERATIONS) if start is None else (_LOG_DET_UPDATES_WARM, _FEWEST_WARM)
     with np.errstate(all="ignore"):
         for _ in range(_ROUGH_ITERATIONS if start is None else _ROUGH_ITERATIONS // 4):
             point = _rough_step(search, point, alone=start is not None)
         for iteration in range(_MOST_ITERATIONS):
             at = search.linearise(point)
             if iteration in passes:
-                search.tilt += (_volume_slope(search, point, at) - search.tilt) * passes[iteration]
+                search.log_det_slope += (_log_det_slope(search, point, at) - search.log_det_slope) * passes[iteration]
             variance_slope, curvature, slope = _variance_terms(search, point, at)
             together, alone = _newton(search, point, slope + variance_slope, curvature)
             moved = _line_search(search, point, together * ~is_variance, alone * ~is_variance, None)
@@ -258,9 +257,8 @@ def find_mode(problem: LogPosterior, start: np.ndarray | None = None, cores: int
         variance_slope, curvature, slope = _variance_terms(search, point, at := search.linearise(point))
     shared = search.shared
     covariance = search.covariances(point, curvature)[2]
-    # A noise moves each country's mode too, by changing how hard its series pulls.
-    pulls = search.weights * at.shape * at.mean * (search.counts - at.mean) / (at.shape + at.mean) ** 2
-    curvature[:, :, :shared] -= (at.log_mean_slopes * pulls[..., None]).swapaxes(1, 2) @ at.log_shape_slopes[
-        ..., :shared
-    ]
-    return Quadratic(point, covariance, curvature[:, shared:], (slope + variance_slope)[:, shared:])
+    # A noise moves each country's mode too, by changing its series' weight.
+    cross = search.weights * at.shape * at.mean * (search.counts - at.mean) / (at.shape + at.mean) ** 2
+    by_noise = at.log_shape_slopes[..., :shared]
+    curvature[:, :, :shared] -= (at.log_mean_slopes * cross[..., None]).swapaxes(1, 2) @ by_noise
+    return LaplaceApproximation(point, covariance, curvature[:, shared:], (slope + variance_slope)[:, shared:])

@@ -1,10 +1,12 @@
-"""The whole posterior behind one C function, which Python, PyTensor and the sampler all call."""
+"""The compiled model, its log posterior in the sampler's variables, and the gradients of both.
 
-import ctypes
-from functools import cache
+Each entry point takes a packed ``Posterior`` and fills arrays that the caller provides. Countries run ``WIDTH`` at a
+time, as a block. Coordinates x go by (block, coordinate, lane), the global ones first; moments by (block, mean or
+shape, observation); and features by (block, stage, feature, lane). docs/reparameterisation.md defines z, g, u and x.
+"""
+
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from calibration.kernels.factors import Factors, factors_gradient, fill_factors
@@ -13,26 +15,18 @@ from calibration.kernels.transport import (
     Conditional,
     Transport,
     conditional,
-    countries_gradient,
-    globals_gradient,
-    move_countries,
-    move_globals,
+    transport_globals,
+    transport_globals_gradient,
+    transport_stage,
+    transport_stage_gradient,
 )
 from ecdc_model.engine.run import Engine, Timeline, Workspace, prepare, prepare_gradient, run, run_gradient, workspace
-from ecdc_model.numerics.compiling import c_entry_point, kernel
+from ecdc_model.numerics.compiling import entry_point, kernel
 from ecdc_model.numerics.records import Index1, Index2, Lanes2, unpack
 from ecdc_model.numerics.recurrence import state_at
-from ecdc_model.numerics.simd import WIDTH, Lanes, broadcast, empty, lane_sum, reinterpret, zeros
+from ecdc_model.numerics.simd import Lanes, broadcast, empty, lane_sum, reinterpret, zeros
 from ecdc_model.numerics.special import log
 from ecdc_model.numerics.tape import Tape, play, rewind, tape_rows
-
-# Coordinates are (block, coordinate, lane), the global ones first. Moments are (block, mean or shape, observation).
-MOMENTS = 0  # coordinates -> moments
-FEATURES = 1  # coordinates -> (block, stage, feature, lane)
-PULLBACK = 2  # coordinates, then the moments' gradient -> the coordinates' gradient
-STATE_PULLBACK = 3  # the same -> the gradient in the features that are states, laid out as all features are
-COORDINATES = 4  # standard normal vector -> coordinates
-DENSITY = 5  # standard normal vector -> its gradient, then the log density
 
 _FEW = 1e-6  # people; added to a state before its log is taken
 
@@ -42,42 +36,60 @@ class Stages(NamedTuple):
 
     days: Index1  # by stage, and one past the last: its first day
     steps: Index1  # likewise: its first step of the tape
-    rows: Index1  # of the country coordinates, in the transport's order
+    u_rows: Index1  # of the country coordinates, in the transport's order
     features: Index2  # by stage
-    coupled: int  # the first stage has only so many features, all of them global coordinates
+    global_features: int  # the first stage has only so many features, all of them global coordinates
 
 
 class Posterior(NamedTuple):
-    tape: Tape  # its inputs are the coordinates, then the constants
+    tape: Tape  # its inputs are g and u, then the constants
     constants: Lanes2  # by block
-    adjustment: int  # the row of a further term of the log density
+    x_rows: Index1  # of the model's coordinates; without corrections, these are the inputs themselves
+    correction: int  # the row of what the corrections add to the log density
     engine: Engine
     timeline: Timeline
     factors: Factors
     observing: Observing
     stages: Stages
     transport: Transport
-    sampled: Index2  # by block, then country coordinate (as in ``rows``) and lane: its place in the sampled vector
+    z_index: Index2  # by block, then country coordinate (as in ``u_rows``) and lane: its place in z, if it is sampled
 
 
 class _Memory(NamedTuple):
-    values: Lanes
-    x: Lanes  # the country coordinates, in the transport's order
-    features: Lanes  # by stage
+    """Reused by each block."""
+
+    values: Lanes  # the tape's rows
+    u: Lanes
+    features: Lanes
     factors: Lanes
+    d_factors: Lanes
+    totals: Lanes
+    moments: Lanes
     work: Workspace
-    local: Conditional
+    conditional: Conditional
+
+
+@kernel
+def _allocate(model: Posterior) -> _Memory:
+    work = workspace(model.engine, model.timeline)
+    days, outputs = work.outputs.shape
+    return _Memory(
+        empty((tape_rows(model.tape),)),
+        empty((len(model.transport.centre),)),
+        zeros((len(model.stages.features), model.transport.coupling.shape[2])),
+        empty(model.factors.progress.shape),
+        empty(model.factors.progress.shape),
+        empty((outputs, days + 1)),
+        empty((2, model.observing.counts.shape[1])),
+        work,
+        conditional(model.transport),
+    )
 
 
 @kernel
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for index in range(len(target)):
+    for index in range(len(source)):
         target[index] = source[index]
-
-
-@kernel
-def _keep(source: np.ndarray, block: int, result: np.ndarray) -> None:
-    _copy(source, result[block * len(source) : (block + 1) * len(source)])
 
 
 @kernel
@@ -91,14 +103,22 @@ def _span(edges: Index1, stage: int) -> tuple[Any, Any]:
 
 
 @kernel
+def _load_constants(model: Posterior, block: int, values: Lanes) -> None:
+    for row in range(model.constants.shape[1]):
+        values[len(model.x_rows) + row] = model.constants[block, row]
+
+
+@kernel
 def _features(model: Posterior, stage: int, memory: _Memory) -> Lanes:
-    rows, found = model.stages.features[stage], memory.features[stage]
-    for index in range(len(rows) if stage else model.stages.coupled):
-        found[index] = memory.values[rows[index]]
+    rows, features = model.stages.features[stage], memory.features[stage]
+    for index in range(len(rows) if stage else model.stages.global_features):
+        features[index] = memory.values[rows[index]]
+    if not stage:
+        return features[: model.stages.global_features]
     state = state_at(model.engine.step, memory.work.course, model.stages.days[stage])
-    for index in range(len(found) - len(rows) if stage else 0):
-        found[len(rows) + index] = log(state[index] + _FEW)
-    return found[: len(found) if stage else model.stages.coupled]
+    for index in range(len(features) - len(rows)):
+        features[len(rows) + index] = log(state[index] + _FEW)
+    return features
 
 
 @kernel
@@ -112,128 +132,134 @@ def _features_gradient(model: Posterior, stage: int, memory: _Memory, d_features
 
 
 @kernel
-def _forwards(task: int, model: Posterior, block: int, g: np.ndarray, memory: _Memory) -> float:
-    """Run one block stage by stage, and return what the transport adds to the log density."""
-    stages, values, x, density = model.stages, memory.values, memory.x, 0.0
-    for stage in range(len(memory.features)):
-        if task >= COORDINATES or task == FEATURES:
-            features = _features(model, stage, memory)
-            if task >= COORDINATES:
-                first, last = _span(model.transport.first, stage)
-                density += move_countries(model.transport, block, stage, g, features, x[first:last], memory.local)
-                for index in range(first, last):
-                    values[stages.rows[index]] = x[index]
-        if task == COORDINATES and stage == len(memory.features) - 1:
-            break
-        play(model.tape, values, *_span(stages.steps, stage))
-        if not stage:
-            prepare(model.engine, model.timeline, block, values, memory.work)
-        fill_factors(model.factors, block, values, memory.factors, *_span(stages.days, stage))
-        run(model.engine, memory.factors, memory.work, *_span(stages.days, stage))
-    return density
+def _run_stage(model: Posterior, block: int, stage: int, memory: _Memory) -> None:
+    play(model.tape, memory.values, *_span(model.stages.steps, stage))
+    if not stage:
+        prepare(model.engine, model.timeline, block, memory.values, memory.work)
+    fill_factors(model.factors, block, memory.values, memory.factors, *_span(model.stages.days, stage))
+    run(model.engine, memory.factors, memory.work, *_span(model.stages.days, stage))
 
 
 @kernel
-def _backwards(
-    task: int, model: Posterior, block: int, g: np.ndarray, memory: _Memory, d_values: Lanes, d_g: Lanes
+def _run_stage_gradient(model: Posterior, block: int, stage: int, memory: _Memory, d_values: Lanes) -> None:
+    values, (start, stop) = memory.values, _span(model.stages.days, stage)
+    run_gradient(model.engine, memory.work, memory.d_factors, start, stop)
+    factors_gradient(model.factors, block, values, memory.factors, memory.d_factors, d_values, start, stop)
+    if not stage:
+        prepare_gradient(model.engine, model.timeline, block, values, memory.work, d_values)
+    rewind(model.tape, values, d_values, *_span(model.stages.steps, stage))
+
+
+@entry_point
+def run_model(packed: np.ndarray, x: np.ndarray, moments: np.ndarray, features: np.ndarray) -> None:
+    """Fill ``moments``, and ``features`` unless that is empty."""
+    model = unpack(Posterior, packed)
+    memory = _allocate(model)
+    for block in range(len(x)):
+        _copy(reinterpret(x[block]), memory.values)
+        _load_constants(model, block, memory.values)
+        for stage in range(len(memory.features)):
+            if len(features):
+                _copy(_features(model, stage, memory), reinterpret(features[block, stage]))
+            _run_stage(model, block, stage, memory)
+        observe(model.observing, block, memory.values, memory.work.outputs, memory.totals, memory.moments)
+        _copy(_flat(memory.moments), moments[block])
+
+
+@entry_point
+def run_model_gradient(
+    packed: np.ndarray, x: np.ndarray, d_moments: np.ndarray, d_x: np.ndarray, d_features: np.ndarray
 ) -> None:
-    """From the outputs' gradient, add to ``d_values``. For the density, ``memory.x`` becomes the gradient in z."""
-    stages, values, x = model.stages, memory.values, memory.x
-    d_factors, d_x = empty(memory.factors.shape), empty(x.shape)
-    for stage in range(len(memory.features) - 1, -1, -1):
-        run_gradient(model.engine, memory.work, d_factors, *_span(stages.days, stage))
-        factors_gradient(model.factors, block, values, memory.factors, d_factors, d_values, *_span(stages.days, stage))
-        if not stage:
-            prepare_gradient(model.engine, model.timeline, block, values, memory.work, d_values)
-        rewind(model.tape, values, d_values, *_span(stages.steps, stage))
-        if task == STATE_PULLBACK:
-            day, found = stages.days[stage], memory.features[stage][stages.features.shape[1] :]
-            state = state_at(model.engine.step, memory.work.course, day)
-            for index in range(len(found)):
-                found[index] = memory.work.course.d_states[day % 2, index] * (state[index] + _FEW)
-        if task == DENSITY:
-            first, last = _span(model.transport.first, stage)
-            for index in range(first, last):
-                d_x[index] = d_values[stages.rows[index]]
-            d_features = memory.features[stage][: memory.features.shape[1] if stage else stages.coupled]
-            own, d_own = x[first:last], d_x[first:last]
-            countries_gradient(model.transport, block, stage, g, own, memory.local, d_own, d_g, d_features)
-            _features_gradient(model, stage, memory, d_features, d_values)
-    _copy(d_x, x)
+    """From a gradient in the moments, fill that in x, and that in the features that are states."""
+    model = unpack(Posterior, packed)
+    memory = _allocate(model)
+    values, outputs, course = memory.values, memory.work.outputs, memory.work.course
+    for block in range(len(x)):
+        _copy(reinterpret(x[block]), values)
+        _load_constants(model, block, values)
+        for stage in range(len(memory.features)):
+            _run_stage(model, block, stage, memory)
+        d_values = zeros(values.shape)
+        _copy(d_moments[block], _flat(memory.moments))
+        observe_gradient(model.observing, block, values, outputs, memory.moments, memory.totals, d_values)
+        for stage in range(len(memory.features) - 1, -1, -1):
+            _run_stage_gradient(model, block, stage, memory, d_values)
+            day, d_log_state = model.stages.days[stage], reinterpret(d_features[block, stage])
+            state, first = state_at(model.engine.step, course, day), model.stages.features.shape[1]
+            for index in range(len(d_log_state) - first):
+                d_log_state[first + index] = course.d_states[day % 2, index] * (state[index] + _FEW)
+        _copy(d_values[: len(model.x_rows)], reinterpret(d_x[block]))
 
 
 @kernel
-def _compute(task: int, model: Posterior, given: np.ndarray, result: np.ndarray) -> None:
-    transport, work = model.transport, workspace(model.engine, model.timeline)
-    shared, own = len(transport.global_mode), len(transport.centre)
-    blocks, size = len(model.constants), (shared + own) * WIDTH
-    days, outputs = work.outputs.shape
-    values, x, totals = empty((tape_rows(model.tape),)), empty((own,)), empty((outputs, days + 1))
-    features = zeros((len(model.stages.features), transport.coupling.shape[2]))
-    memory = _Memory(values, x, features, empty(model.factors.progress.shape), work, conditional(transport))
-    moments = empty((2, model.observing.counts.shape[1]))
-    flat_values, flat_moments, flat_x = _flat(values), _flat(moments), _flat(x)
+def _block_density(model: Posterior, block: int, z: np.ndarray, g: np.ndarray, memory: _Memory) -> float:
+    """One block's log prior, log Jacobian and log likelihood. ``memory.moments`` is left holding their gradient."""
+    values, u, z_index, density = memory.values, memory.u, model.z_index[block], 0.0
+    for row in range(len(g) - 1):
+        values[row] = broadcast(g[row])
+    _load_constants(model, block, values)
+    normal = _flat(u)
+    for index in range(len(z_index)):
+        normal[index] = z[z_index[index]] if z_index[index] < len(z) else 0.0
+    for stage in range(len(memory.features)):
+        first, last = _span(model.transport.first, stage)
+        features = _features(model, stage, memory)
+        density += transport_stage(model.transport, block, stage, g, features, u[first:last], memory.conditional)
+        for index in range(first, last):
+            values[model.stages.u_rows[index]] = u[index]
+        _run_stage(model, block, stage, memory)
+    observe(model.observing, block, values, memory.work.outputs, memory.totals, memory.moments)
+    return density + negative_binomial(model.observing, block, memory.moments) + lane_sum(values[model.correction])
+
+
+@kernel
+def _block_gradient(
+    model: Posterior, block: int, g: np.ndarray, memory: _Memory, d_values: Lanes, d_g: Lanes, d_z: np.ndarray
+) -> None:
+    """Set the block's part of ``d_z``, and add to ``d_g``."""
+    stages, d_u, z_index = model.stages, empty(memory.u.shape), model.z_index[block]
+    d_values[model.correction] += 1.0
+    observe_gradient(
+        model.observing, block, memory.values, memory.work.outputs, memory.moments, memory.totals, d_values
+    )
+    for stage in range(len(memory.features) - 1, -1, -1):
+        _run_stage_gradient(model, block, stage, memory, d_values)
+        first, last = _span(model.transport.first, stage)
+        for index in range(first, last):
+            d_u[index] = d_values[stages.u_rows[index]]
+        d_features = memory.features[stage][: memory.features.shape[1] if stage else stages.global_features]
+        transport_stage_gradient(
+            model.transport, block, stage, g, memory.u[first:last], memory.conditional, d_u[first:last], d_g, d_features
+        )
+        _features_gradient(model, stage, memory, d_features, d_values)
+    for row in range(len(g) - 1):
+        d_g[row] += d_values[row]
+    d_normal = _flat(d_u)
+    for index in range(len(z_index)):
+        if z_index[index] < len(d_z):
+            d_z[z_index[index]] = d_normal[index]
+
+
+@entry_point
+def log_density(packed: np.ndarray, z: np.ndarray, x: np.ndarray, d_x: np.ndarray, d_z: np.ndarray) -> float:
+    """The log density of z, up to a constant. This fills x = T(z), and ``d_z`` unless that is empty.
+
+    ``d_z`` is the gradient of the density plus ``d_x`` · x, so a further term in x can pass its gradient through T.
+    """
+    model = unpack(Posterior, packed)
+    memory, shared = _allocate(model), len(model.transport.global_mode)
     g, d_g = np.zeros(shared + 1), zeros((shared + 1,))
-    density = move_globals(transport, given, g) if task >= COORDINATES else 0.0
-    for block in range(blocks):
-        places = model.sampled[block]
-        if task >= COORDINATES:
-            for row in range(shared):
-                values[row] = broadcast(g[row])
-            for index in range(len(places)):
-                flat_x[index] = given[places[index]] if places[index] < len(given) else 0.0
-        else:
-            _copy(given[block * size :], flat_values[:size])
-        for row in range(model.constants.shape[1]):
-            values[shared + own + row] = model.constants[block, row]
-        density += _forwards(task, model, block, g, memory)
-        if task in (COORDINATES, FEATURES):
-            _keep(flat_values[:size] if task == COORDINATES else _flat(features), block, result)
-            continue
-
-        observe(model.observing, block, values, work.outputs, totals, moments)
-        if task == MOMENTS:
-            _keep(flat_moments, block, result)
-            continue
-        if task != DENSITY:
-            _copy(given[blocks * size + block * len(flat_moments) :], flat_moments)
-        else:
-            density += negative_binomial(model.observing, block, moments) + lane_sum(values[model.adjustment])
-
-        d_values = zeros(values.shape)
-        d_values[model.adjustment] = broadcast(1.0 if task == DENSITY else 0.0)
-        observe_gradient(model.observing, block, values, work.outputs, moments, totals, d_values)
-        _backwards(task, model, block, g, memory, d_values, d_g)
-        if task != DENSITY:
-            _keep(_flat(d_values)[:size] if task == PULLBACK else _flat(features), block, result)
-            continue
-        for row in range(shared):
-            d_g[row] += d_values[row]
-        for index in range(len(places)):
-            if places[index] < len(given):
-                result[places[index]] = flat_x[index]
-    if task == DENSITY:
-        globals_gradient(transport, g, d_g, result)
-        result[len(given)] = density
-
-
-def _entry(task: int, packed: Any, given: Any, given_size: int, result: Any, result_size: int) -> None:
-    model = unpack(Posterior, numba.carray(packed, 1, np.int64))
-    _compute(task, model, numba.carray(given, given_size, np.float64), numba.carray(result, result_size, np.float64))
-
-
-@cache
-def entry() -> Any:
-    """The C function, compiled or loaded on first use."""
-    whole, pointer = numba.types.int64, numba.types.voidptr
-    return c_entry_point(_entry, (whole, pointer, pointer, whole, pointer, whole)).ctypes
-
-
-def address() -> int:
-    return ctypes.cast(entry(), ctypes.c_void_p).value or 0
-
-
-def compute(task: int, packed: np.ndarray, given: np.ndarray, size: int) -> np.ndarray:
-    given, result = np.ascontiguousarray(given, np.float64), np.empty(size)
-    entry()(task, packed.ctypes.data, given.ctypes.data, given.size, result.ctypes.data, size)
-    return result
+    density = transport_globals(model.transport, z, g)
+    for block in range(len(x)):
+        density += _block_density(model, block, z, g, memory)
+        x_block, d_x_block = reinterpret(x[block]), reinterpret(d_x[block])
+        for index in range(len(x_block)):
+            x_block[index] = memory.values[model.x_rows[index]]
+        if len(d_z):
+            d_values = zeros(memory.values.shape)
+            for index in range(len(x_block)):
+                d_values[model.x_rows[index]] += d_x_block[index]
+            _block_gradient(model, block, g, memory, d_values, d_g, d_z)
+    if len(d_z):
+        transport_globals_gradient(model.transport, g, d_g, d_z)
+    return density

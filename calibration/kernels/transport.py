@@ -1,11 +1,8 @@
-"""The priors, and a change of variables that makes the posterior nearly a standard normal.
+"""Steps 1 and 2 of docs/reparameterisation.md: a triangular transport from a standard normal z to g and u.
 
-Given the global coordinates, each country's are close to normal, with a precision that is the likelihood's curvature
-plus the prior's precision. Factorising that sum anew at each point takes out the funnels of the hierarchy as well as
-the correlations. The Jacobian is exact, so the approximation affects the sampler's speed only.
-
-The map goes in stages. Each stage's coordinates are moved given its features: numbers that earlier stages have
-settled, such as the epidemic's state on its first day. That keeps the Jacobian triangular and the cost linear in time.
+Given the global coordinates g, a country's are close to normal. Their precision is the likelihood's information H plus
+the prior's precision τ(g), and that sum is factorised anew at each point, which takes out the funnels of the hierarchy
+as well as the correlations. The priors' log density is added here too, since it shares τ.
 """
 
 from typing import NamedTuple
@@ -20,140 +17,141 @@ from ecdc_model.numerics.triangles import factorise, invert, row_of, solve, solv
 
 
 class Transport(NamedTuple):
-    """Country coordinate k is normal with mean g[centre[k]] and log sd log_width[k] + g[spread[k]]; g ends with 0.
+    """Country coordinate k is normal with mean g[centre[k]] and log sd log_sd[k] + g[spread[k]]; g ends with 0.
 
     Here they go in the order of their stages.
     """
 
     first: Index1  # by stage, and one past the last: its first coordinate
-    corner: Index1  # likewise: where its triangle begins
+    triangle: Index1  # likewise: where its triangle begins
     centre: Index1
     spread: Index1
-    log_width: Lanes2  # by block
-    global_width: Real1
+    log_sd: Lanes2  # by block
+    global_sd: Real1
     global_mode: Real1
-    global_root: Real2  # of the covariance
-    curvature: Lanes2  # by block: each stage's lower triangle, row by row
-    pull: Lanes2  # by block: the quadratic likelihood's gradient where the coordinates and features are all 0
-    coupling: Lanes3  # by block, country coordinate and feature
+    global_cholesky: Real2  # A
+    information: Lanes2  # H, by block: each stage's lower triangle, row by row
+    score: Lanes2  # b, by block: the quadratic likelihood's gradient where the coordinates and features are all 0
+    coupling: Lanes3  # B, by block, country coordinate and feature
 
 
 class Conditional(NamedTuple):
-    precision: Lanes  # of the prior
-    root: Lanes  # Cholesky factors, stored as the curvature is
-    normal: Lanes  # the standard normal vector that was moved
-    mean: Lanes
+    precision: Lanes  # τ
+    cholesky: Lanes  # L, stored as the information is
+    z: Lanes
+    mean: Lanes  # m
     inverse: Lanes  # this and the rest are scratch for one stage
-    d_pull: Lanes
+    d_score: Lanes
     d_precision: Lanes
     running: Lanes
 
 
 @kernel
 def conditional(table: Transport) -> Conditional:
-    vectors, triangles = empty((6, len(table.centre))), empty((2, table.curvature.shape[1]))
+    vectors, triangles = empty((6, len(table.centre))), empty((2, table.information.shape[1]))
     return Conditional(
         vectors[0], triangles[0], vectors[1], vectors[2], triangles[1], vectors[3], vectors[4], vectors[5]
     )
 
 
 @kernel
-def move_globals(table: Transport, z: np.ndarray, g: np.ndarray) -> float:
+def transport_globals(table: Transport, z: np.ndarray, g: np.ndarray) -> float:
     """Fill ``g``, and return its log prior."""
     total = 0.0
     for i in range(len(table.global_mode)):
         value = table.global_mode[i]
         for j in range(i + 1):
-            value += table.global_root[i, j] * z[j]
+            value += table.global_cholesky[i, j] * z[j]
         g[i] = value
-        total -= 0.5 * value * value / (table.global_width[i] * table.global_width[i])
+        total -= 0.5 * value * value / (table.global_sd[i] * table.global_sd[i])
     return total
 
 
 @kernel
-def globals_gradient(table: Transport, g: np.ndarray, d_g: Lanes, d_z: np.ndarray) -> None:
+def transport_globals_gradient(table: Transport, g: np.ndarray, d_g: Lanes, d_z: np.ndarray) -> None:
     for i in range(len(table.global_mode)):
-        slope = lane_sum(d_g[i]) - g[i] / (table.global_width[i] * table.global_width[i])
+        slope = lane_sum(d_g[i]) - g[i] / (table.global_sd[i] * table.global_sd[i])
         d_z[i] = 0.0
         for j in range(i + 1):
-            d_z[j] += table.global_root[i, j] * slope
+            d_z[j] += table.global_cholesky[i, j] * slope
 
 
 @kernel
-def move_countries(
-    table: Transport, block: int, stage: int, g: np.ndarray, features: Lanes, x: Lanes, work: Conditional
+def transport_stage(
+    table: Transport, block: int, stage: int, g: np.ndarray, features: Lanes, u: Lanes, work: Conditional
 ) -> float:
-    """Turn a stage's standard normal ``x`` into coordinates, and return their log prior plus the log Jacobian."""
+    """``u`` comes holding a stage's z. Make it m + L⁻ᵀ z, and return its log prior plus the log Jacobian."""
     first, total = np.int64(table.first[stage]), broadcast(0.0)
-    root, mean = onward(work.root, table.corner[stage]), work.mean[first : first + len(x)]
-    for i in range(len(x)):
+    cholesky, mean = onward(work.cholesky, table.triangle[stage]), work.mean[first : first + len(u)]
+    for i in range(len(u)):
         k = first + i
-        log_width = table.log_width[block, k] + g[table.spread[k]]
-        work.precision[k] = exp(-2.0 * log_width)
-        pull = table.pull[block, k] + work.precision[k] * g[table.centre[k]]
+        log_sd = table.log_sd[block, k] + g[table.spread[k]]
+        work.precision[k] = exp(-2.0 * log_sd)
+        score = table.score[block, k] + work.precision[k] * g[table.centre[k]]
         for j in range(len(features)):
-            pull -= table.coupling[block, k, j] * features[j]
-        mean[i], work.normal[k] = pull, x[i]
-        total -= log_width
-    factorise(onward(table.curvature[block], table.corner[stage]), work.precision[first : first + len(x)], root)
-    solve(root, mean)
-    solve_transposed(root, mean)
-    solve_transposed(root, x)
-    for i in range(len(x)):
-        x[i] += mean[i]
-        gap = x[i] - g[table.centre[first + i]]
-        total += log(row_of(root, i)[i]) - 0.5 * work.precision[first + i] * gap * gap
+            score -= table.coupling[block, k, j] * features[j]
+        mean[i], work.z[k] = score, u[i]
+        total -= log_sd
+    factorise(onward(table.information[block], table.triangle[stage]), work.precision[first : first + len(u)], cholesky)
+    solve(cholesky, mean)
+    solve_transposed(cholesky, mean)
+    solve_transposed(cholesky, u)
+    for i in range(len(u)):
+        u[i] += mean[i]
+        gap = u[i] - g[table.centre[first + i]]
+        total += log(row_of(cholesky, i)[i]) - 0.5 * work.precision[first + i] * gap * gap
     return lane_sum(total)
 
 
 @kernel
-def _through_root(root: Lanes, normal: Lanes, d_normal: Lanes, work: Conditional) -> None:
+def _through_cholesky(cholesky: Lanes, z: Lanes, d_z: Lanes, work: Conditional) -> None:
     """Set ``work.d_precision`` to the slope in each of the prior's precisions, by way of the Cholesky factor L alone.
 
     With w the k-th column of L's inverse, dL = L Φ(w wᵀ), where Φ keeps the lower triangle and halves the diagonal.
-    So the log Jacobian changes by -wᵀw / 2, and the density by -normalᵀ Φ(w wᵀ) d_normal, which is one running sum.
+    So the log Jacobian changes by -wᵀw / 2, and the density by -zᵀ Φ(w wᵀ) d_z, which is one running sum.
     """
     slope, running = work.d_precision, work.running
-    invert(root, work.inverse, len(d_normal))
-    for i in range(len(d_normal)):
-        row, own, d_own = row_of(work.inverse, i), normal[i], d_normal[i]
-        square = 0.5 * (1.0 + own * d_own)
+    invert(cholesky, work.inverse, len(d_z))
+    for i in range(len(d_z)):
+        row, z_i, d_z_i = row_of(work.inverse, i), z[i], d_z[i]
+        square = 0.5 * (1.0 + z_i * d_z_i)
         slope[i] = running[i] = broadcast(0.0)
         for k in range(i + 1):
             w = row[k]
-            slope[k] -= w * (square * w + own * running[k])
-            running[k] += w * d_own
+            slope[k] -= w * (square * w + z_i * running[k])
+            running[k] += w * d_z_i
 
 
 @kernel
-def countries_gradient(
+def transport_stage_gradient(
     table: Transport,
     block: int,
     stage: int,
     g: np.ndarray,
-    x: Lanes,
+    u: Lanes,
     work: Conditional,
-    d_x: Lanes,
+    d_u: Lanes,
     d_g: Lanes,
     d_features: Lanes,
 ) -> None:
-    """Turn the likelihood's ``d_x`` into the gradient in the standard normal; add to ``d_g``; set ``d_features``."""
-    first, root, d_pull = np.int64(table.first[stage]), onward(work.root, table.corner[stage]), work.d_pull[: len(x)]
-    for i in range(len(x)):
-        d_x[i] -= work.precision[first + i] * (x[i] - g[table.centre[first + i]])
-    solve(root, d_x)
-    for i in range(len(x)):
-        d_pull[i] = d_x[i]
-    solve_transposed(root, d_pull)
-    _through_root(root, onward(work.normal, first), d_x, work)
+    """Turn the likelihood's ``d_u`` into the gradient in z; add to ``d_g``; set ``d_features``."""
+    first, d_score = np.int64(table.first[stage]), work.d_score[: len(u)]
+    cholesky = onward(work.cholesky, table.triangle[stage])
+    for i in range(len(u)):
+        d_u[i] -= work.precision[first + i] * (u[i] - g[table.centre[first + i]])
+    solve(cholesky, d_u)
+    for i in range(len(u)):
+        d_score[i] = d_u[i]
+    solve_transposed(cholesky, d_score)
+    _through_cholesky(cholesky, onward(work.z, first), d_u, work)
     for j in range(len(d_features)):
         d_features[j] = broadcast(0.0)
-    for i in range(len(x)):
+    for i in range(len(u)):
         k = first + i
         centre = g[table.centre[k]]
-        gap = x[i] - centre
-        d_g[table.centre[k]] += work.precision[k] * (gap + d_pull[i])
-        d_precision = work.d_precision[i] + d_pull[i] * (centre - work.mean[k]) - 0.5 * gap * gap
+        gap = u[i] - centre
+        d_g[table.centre[k]] += work.precision[k] * (gap + d_score[i])
+        d_precision = work.d_precision[i] + d_score[i] * (centre - work.mean[k]) - 0.5 * gap * gap
         d_g[table.spread[k]] -= 2.0 * work.precision[k] * d_precision + 1.0
         for j in range(len(d_features)):
-            d_features[j] -= table.coupling[block, k, j] * d_pull[i]
+            d_features[j] -= table.coupling[block, k, j] * d_score[i]

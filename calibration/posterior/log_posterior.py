@@ -1,11 +1,12 @@
-"""The log posterior, and its change of variables, as calls of the compiled kernel."""
+"""One fit's model and data, as calls of the compiled kernel. Coordinates x go by (country, coordinate)."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from calibration.inputs import Note
 from calibration.kernels import posterior as kernel
@@ -13,20 +14,38 @@ from calibration.model.forcing import engine_setup
 from calibration.model.hierarchy import Hierarchy, lay_out
 from calibration.model.observations import weekly_observations
 from calibration.model.specification import Specification
-from calibration.posterior.delays import measure_bends
-from calibration.posterior.ridges import Ridges, ridges_at
-from calibration.posterior.stages import Features, Quadratic, Staging, plan_stages, transport
+from calibration.posterior.stages import Staging, plan_stages
 from calibration.posterior.tables import build_tables, country_of
 from ecdc_model.errors import InputError
 from ecdc_model.interventions import warn_if_cancelled
 from ecdc_model.numerics.records import pack
 from ecdc_model.numerics.simd import WIDTH, from_blocks, to_blocks
 
-_DIFFERENCE = 1e-6
+DIFFERENCE = 1e-6  # the step of finite differences in a coordinate
+_NO_FEATURES = np.empty((0, 0, 0, WIDTH))
+
+
+def log_likelihood(counts: np.ndarray, mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Negative binomial."""
+    choose = gammaln(counts + shape) - gammaln(shape) - gammaln(counts + 1)
+    return choose - shape * np.log1p(mean / shape) - counts * np.log1p(shape / mean)
+
+
+class Packed:
+    """The kernel's tables in one buffer. That holds addresses of machine code, so each process packs it for itself."""
+
+    tables: kernel.Posterior
+
+    @cached_property
+    def packed(self) -> np.ndarray:
+        return pack(self.tables)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "packed"}
 
 
 @dataclass(frozen=True)
-class LogPosterior:
+class LogPosterior(Packed):
     spec: Specification
     hierarchy: Hierarchy
     staging: Staging
@@ -34,116 +53,64 @@ class LogPosterior:
     notes: list[Note]
     tables: kernel.Posterior
     country: np.ndarray  # of each observation
-    places: np.ndarray  # (mean or shape, observation): where it is in the kernel's moments
+    moment_index: np.ndarray  # (mean or shape, observation): where it is in the kernel's moments
 
-    @cached_property
-    def packed(self) -> np.ndarray:
-        return pack(self.tables)
+    def _zero_moments(self) -> np.ndarray:
+        counts = self.tables.observing.counts
+        return np.zeros((len(counts), 2 * counts[0].size))
 
-    @property
-    def moments_size(self) -> int:
-        return 2 * self.tables.observing.counts.size
+    def _zero_features(self) -> np.ndarray:
+        blocks, _, features, _ = self.tables.transport.coupling.shape
+        return np.zeros((blocks, len(self.staging.starts) + 1, features, WIDTH))
 
-    def moments(self, coordinates: np.ndarray) -> np.ndarray:
+    def moments(self, x: np.ndarray) -> np.ndarray:
         """Each observation's mean and negative-binomial shape."""
-        return kernel.compute(kernel.MOMENTS, self.packed, to_blocks(coordinates), self.moments_size)[self.places]
+        moments = self._zero_moments()
+        kernel.run_model(self.packed, to_blocks(np.asarray(x, float)), moments, _NO_FEATURES)
+        return moments.ravel()[self.moment_index]
 
-    def mean_and_information(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_information(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each observation's mean, and its Fisher information about the log of that."""
-        mean, shape = self.moments(coordinates)
+        mean, shape = self.moments(x)
         return mean, self.observations["weight"].to_numpy() * mean * shape / (mean + shape)
 
-    def by_country(self, task: int, given: np.ndarray, *shape: int, packed: np.ndarray | None = None) -> np.ndarray:
-        """A task of the kernel whose result has this shape in each country."""
-        blocks = len(self.tables.constants)
-        flat = kernel.compute(task, self.packed if packed is None else packed, given, blocks * math.prod(shape) * WIDTH)
-        return from_blocks(flat.reshape(blocks, *shape, WIDTH), len(self.hierarchy.free))
+    def features(self, x: np.ndarray) -> np.ndarray:
+        """By country, stage and feature: what the transport conditions each stage on."""
+        features = self._zero_features()
+        kernel.run_model(self.packed, to_blocks(x), self._zero_moments(), features)
+        return from_blocks(features, len(x))
 
-    def _seeded(self, coordinates: np.ndarray, d_mean: np.ndarray) -> np.ndarray:
-        seed = np.zeros(self.moments_size)
-        seed[self.places[0]] = d_mean
-        return np.append(to_blocks(coordinates), seed)
+    def _backwards(self, x: np.ndarray, d_mean: np.ndarray, d_shape: Any) -> tuple[np.ndarray, np.ndarray]:
+        blocks, d_moments, d_features = to_blocks(np.asarray(x, float)), self._zero_moments(), self._zero_features()
+        d_moments.ravel()[self.moment_index[0]], d_moments.ravel()[self.moment_index[1]] = d_mean, d_shape
+        kernel.run_model_gradient(self.packed, blocks, d_moments, d_x := np.empty_like(blocks), d_features)
+        return d_x, d_features
 
-    def pullback(self, coordinates: np.ndarray, d_mean: np.ndarray) -> np.ndarray:
-        """From a gradient in the observations' means to that in each country's coordinates."""
-        return self.by_country(kernel.PULLBACK, self._seeded(coordinates, d_mean), coordinates.shape[1])
+    def pullback(self, x: np.ndarray, d_mean: np.ndarray, d_shape: np.ndarray | float = 0.0) -> np.ndarray:
+        """From a gradient in the observations' moments to that in each country's coordinates."""
+        return from_blocks(self._backwards(x, d_mean, d_shape)[0], len(x))
 
-    def features(self, mode: np.ndarray) -> Features:
-        """Each stage's features, and by finite differences their slopes."""
-        shape = len(self.staging.starts) + 1, self.tables.transport.coupling.shape[2]
-        found = self.by_country(kernel.FEATURES, to_blocks(mode), *shape)
-        slopes = np.empty((*found.shape, mode.shape[1]), np.float32)
-        for index, move in enumerate(_DIFFERENCE * np.eye(mode.shape[1])):
-            slopes[..., index] = (
-                self.by_country(kernel.FEATURES, to_blocks(mode + move), *shape) - found
-            ) / _DIFFERENCE
-        mean, information = self.mean_and_information(mode)
-
-        def curvature(direction: np.ndarray) -> np.ndarray:
-            slope = np.log(self.moments(mode + _DIFFERENCE * direction)[0] / mean) / _DIFFERENCE
-            return self.by_country(kernel.STATE_PULLBACK, self._seeded(mode, information * slope / mean), *shape)
-
-        return Features(found, slopes, self.tables.stages.features.shape[1], curvature)
+    def state_pullback(self, x: np.ndarray, d_mean: np.ndarray) -> np.ndarray:
+        """Likewise to the gradient in the features that are states; it is 0 in the others."""
+        return from_blocks(self._backwards(x, d_mean, 0.0)[1], len(x))
 
     def with_observations(self, table: pd.DataFrame) -> "LogPosterior":
         """The same model and priors, with other values and weights for the same observations."""
         setup = engine_setup(self.spec, self.spec.period.dates())
-        tables, _ = build_tables(self.spec, setup, self.hierarchy, self.staging, table, None)
+        tables, _ = build_tables(self.spec, setup, self.hierarchy, self.staging, table)
         return replace(self, observations=table, tables=tables)
 
-    def around(self, quadratic: Quadratic) -> "Reparameterised":
-        """The posterior in variables that ``quadratic`` makes nearly standard normal."""
-        setup = engine_setup(self.spec, self.spec.period.dates())
-        ridges = ridges_at(self.spec, setup, self.hierarchy, quadratic.mode, measure_bends(self, quadratic))
-        tables, _ = build_tables(self.spec, setup, self.hierarchy, self.staging, self.observations, ridges)
-        moving = transport(self.hierarchy, self.staging, quadratic, self.features(quadratic.mode))
-        return Reparameterised(self, ridges, pack(tables._replace(transport=moving)))
 
-    def density(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        """As ``Reparameterised.density``, in the variables that make the prior standard normal."""
-        return _density(self.packed, z)
-
-
-@dataclass(frozen=True)
-class Reparameterised:
-    """What the sampler sees."""
-
-    problem: LogPosterior
-    ridges: Ridges
-    packed: np.ndarray
-
-    def density(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log density of the sampled vector, up to a constant, and its gradient."""
-        return _density(self.packed, z)
-
-    def density_call(self) -> tuple[int, int, int]:
-        """``density`` as a C function's address and its first two arguments, which hold while this object lives."""
-        return kernel.address(), kernel.DENSITY, self.packed.ctypes.data
-
-    def coordinates(self, z: np.ndarray) -> np.ndarray:
-        """From (..., sampled vector) to (..., country, coordinate)."""
-        problem, keys = self.problem, self.problem.hierarchy.keys
-        found = np.empty((*z.shape[:-1], len(problem.hierarchy.free), len(keys)))
-        for at in np.ndindex(z.shape[:-1]):
-            found[at] = problem.by_country(kernel.COORDINATES, z[at], len(keys), packed=self.packed)
-        for key, values in self.ridges.follow(lambda key: found[..., keys.index(key)], np.array)[0].items():
-            found[..., keys.index(key)] = values
-        return found
-
-
-def _density(packed: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
-    result = kernel.compute(kernel.DENSITY, packed, z, len(z) + 1)
-    return result[-1], result[:-1]
-
-
-def build_log_posterior(spec: Specification, by_name: bool = False) -> LogPosterior:
-    """If ``by_name``, ``moments`` takes each parameter's value in place of its coordinate, and there is no density."""
+def build_log_posterior(
+    spec: Specification, by_name: bool = False, observations: pd.DataFrame | None = None
+) -> LogPosterior:
+    """If ``by_name``, ``moments`` takes each parameter's value in place of its coordinate."""
     hierarchy, setup = lay_out(spec), engine_setup(spec, spec.period.dates())
     if not hierarchy.size:
         raise InputError("every parameter is fixed, so there is nothing to fit")
     if setup.structure.literal:
         warn_if_cancelled(setup.calendar)
-    table, notes = weekly_observations(spec)
+    table, notes = weekly_observations(spec) if observations is None else (observations, [])
     staging = plan_stages(spec, hierarchy)
-    tables, places = build_tables(spec, setup, hierarchy, staging, table, None, by_name)
-    return LogPosterior(spec, hierarchy, staging, table, notes, tables, country_of(spec, table), places)
+    tables, moment_index = build_tables(spec, setup, hierarchy, staging, table, by_name=by_name)
+    return LogPosterior(spec, hierarchy, staging, table, notes, tables, country_of(spec, table), moment_index)

@@ -7,13 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from calibration.inputs import Inputs
-from calibration.kernels.ops import Kernel, Tables
-from calibration.kernels.posterior import MOMENTS
 from calibration.model.hierarchy import Hierarchy, Key, coordinate_of, parameter_value, pooled_values, stacked_labels
 from calibration.model.random_walks import knot_labels
 from calibration.model.specification import Specification, specify
 from calibration.posterior.log_posterior import build_log_posterior
-from ecdc_model.numerics.simd import to_blocks
+from calibration.posterior.ops import Moments
 
 
 def _name_globals(spec: Specification, hierarchy: Hierarchy) -> dict[str, Any]:
@@ -34,38 +32,41 @@ def _name_globals(spec: Specification, hierarchy: Hierarchy) -> dict[str, Any]:
     return named
 
 
-def _coordinates(spec: Specification, hierarchy: Hierarchy, named: dict[str, Any]) -> Any:
-    """By country and coordinate. The countries' own are drawn about the named global values."""
-    shared = [
-        coordinate_of(spec, key, named, pt)
-        if key[1] != "value" or key[0] in named
-        else pm.modelcontext(None)["globals"][at]
-        for at, key in enumerate(hierarchy.global_keys)
-    ]
-    shared_or_zero = pt.stack([*shared, pt.zeros(())])
-    (country, column), own = np.nonzero(hierarchy.free), pt.zeros(1)
-    if len(country):
-        centre = shared_or_zero[hierarchy.centre[column]]
-        width = pt.exp(hierarchy.log_width[country, column] + shared_or_zero[hierarchy.spread[column]])
-        own = pt.concatenate([pm.Normal("locals", centre, width, dims="country_coordinate"), own])
-    places = np.full(hierarchy.free.shape, len(shared) + 1 + len(country))
-    places[country, column] = len(shared) + 1 + np.arange(len(country))
-    everyones = np.tile(np.arange(len(shared)), (len(places), 1))
-    return pt.concatenate([shared_or_zero, own])[np.hstack([everyones, places])]
+def _local_coordinates(spec: Specification, hierarchy: Hierarchy, named: dict[str, Any]) -> tuple[Any, np.ndarray]:
+    """``locals`` with a 0 appended, and the place in that of each country's coordinates.
+
+    They are drawn about the named global values, so that ``pm.do`` on one of those moves them.
+    """
+    country, column = np.nonzero(hierarchy.free)
+    places = np.full(hierarchy.free.shape, len(country))
+    places[country, column] = np.arange(len(country))
+    if not len(country):
+        return pt.zeros(1), places
+    used = {*hierarchy.centre, *hierarchy.spread}
+    g = [coordinate_of(spec, key, named, pt) if at in used else 0.0 for at, key in enumerate(hierarchy.global_keys)]
+    g_or_zero = pt.stack([*g, pt.zeros(())])
+    sd = pt.exp(hierarchy.log_width[country, column] + g_or_zero[hierarchy.spread[column]])
+    local = pm.Normal("locals", g_or_zero[hierarchy.centre[column]], sd, dims="country_coordinate")
+    return pt.concatenate([local, pt.zeros(1)]), places
 
 
 def _name_the_rest(spec: Specification, hierarchy: Hierarchy, named: dict[str, Any]) -> None:
-    coordinates = _coordinates(spec, hierarchy, named)
+    local, places = _local_coordinates(spec, hierarchy, named)
+
+    def coordinate(key: Key) -> Any:
+        if key in hierarchy.global_keys:
+            return pm.modelcontext(None)["globals"][np.full(len(places), hierarchy.global_keys.index(key))]
+        return local[places[:, hierarchy.country_keys.index(key)]]
+
     p = {name: pt.as_tensor_variable(np.array(values)) for name, values in spec.values.items()} | named
-    for name in (name for name in spec.priors if name not in named):
-        value = parameter_value(
-            spec, name, p, lambda key: coordinates[:, hierarchy.keys.index(key)], pt.as_tensor_variable, pt
-        )
-        p[name] = named[name] = pm.Deterministic(name, value, dims="country")
+    for name in spec.priors:
+        if name not in named:
+            value = parameter_value(spec, name, p, coordinate, pt.as_tensor_variable, pt)
+            p[name] = named[name] = pm.Deterministic(name, value, dims="country")
     for factor in spec.disease.factors:
-        if columns := [index for index, (name, _) in enumerate(hierarchy.keys) if name == f"{factor}_step"]:
-            steps = pm.Deterministic(f"{factor}_step", coordinates[:, columns], dims=("country", f"{factor}_knot"))
-            named[f"{factor}_step"] = steps
+        name = f"{factor}_step"
+        if columns := [index for index, key in enumerate(hierarchy.country_keys) if key[0] == name]:
+            named[name] = pm.Deterministic(name, local[places[:, columns]], dims=("country", f"{factor}_knot"))
 
 
 def _kernel_inputs(hierarchy: Hierarchy, named: dict[str, Any], count: int) -> Any:
@@ -76,8 +77,7 @@ def _kernel_inputs(hierarchy: Hierarchy, named: dict[str, Any], count: int) -> A
         if columns:
             places[:, columns] = places.max() + 1 + np.arange(count * len(columns)).reshape(count, -1)
             values.append(pt.broadcast_to(variable.reshape((-1, len(columns))), (count, len(columns))).ravel())
-    order = to_blocks(places).ravel()
-    return pt.specify_shape(pt.concatenate(values)[order], order.shape)
+    return pt.concatenate(values)[places]
 
 
 def _negative_binomial(mean: Any, shape: Any, _: Any, size: Any = None) -> Any:
@@ -89,12 +89,17 @@ def _weighted(counts: Any, mean: Any, shape: Any, weight: Any) -> Any:
 
 
 def build_model(inputs: Inputs) -> pm.Model:
-    """The posterior that ``fit`` samples, as a ``pm.Model``; ``Fit.from_trace`` makes a fit of what is drawn from it.
+    """The posterior that ``fit`` samples, as a ``pm.Model`` to inspect, or to extend and hand back to ``fit``.
 
     The free variables are ``globals`` and ``locals``, the stacked unbounded coordinates. Each calibrated parameter and
     each walk's steps follow from them under their own names, and the likelihood depends on those names, so ``pm.do``
     can set them. ``expected`` is the mean of each observation in ``reported``, whose log density has the fit's weights.
-    ``fit`` is much faster than ``pm.sample`` on this model, since it first changes to nearly independent variables.
+    ``fit(inputs, model=model)`` is much faster than ``pm.sample`` on this model, since it reparameterises it first.
+
+    Example:
+        >>> with build_model(inputs) as model:
+        ...     pm.Normal("survey", model["r0"][0], 0.02, observed=3.6)
+        >>> result = fit(inputs, model=model)
     """
     problem = build_log_posterior(specify(inputs), by_name=True)
     spec, hierarchy, table, count = problem.spec, problem.hierarchy, problem.observations, len(inputs.countries)
@@ -103,13 +108,11 @@ def build_model(inputs: Inputs) -> pm.Model:
         named = _name_globals(spec, hierarchy)
         _name_the_rest(spec, hierarchy, named)
 
-        given = _kernel_inputs(hierarchy, named, count)
-        moments: Any = Kernel(MOMENTS, problem.moments_size)(Tables(problem.tables)(), given)
-        mean = pm.Deterministic("expected", moments[problem.places[0]], dims="observation")
+        moments: Any = Moments(problem)(_kernel_inputs(hierarchy, named, count))
         pm.CustomDist(
             "reported",
-            mean,
-            moments[problem.places[1]],
+            pm.Deterministic("expected", moments[0], dims="observation"),
+            moments[1],
             table["weight"].to_numpy(),
             dist=_negative_binomial,
             logp=_weighted,

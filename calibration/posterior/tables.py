@@ -1,6 +1,6 @@
 """Builds the tables that the posterior's kernel walks."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from itertools import accumulate
 
 import numpy as np
@@ -12,9 +12,15 @@ from calibration.kernels.observing import Observing
 from calibration.model.forcing import covariate_paths
 from calibration.model.hierarchy import Hierarchy, Key, parameter_values
 from calibration.model.observations import term_weights
-from calibration.model.random_walks import covariate_effects, interpolation, knot_dates, knot_values, step_scales
+from calibration.model.random_walks import (
+    PerCountry,
+    covariate_effects,
+    interpolation,
+    knot_dates,
+    knot_values,
+    step_scales,
+)
 from calibration.model.specification import Specification
-from calibration.posterior.ridges import Ridges, prior_change
 from calibration.posterior.stages import Staging, prior_transport
 from ecdc_model.engine.batch import Setup, daily_inputs, place_values, timeline, trace_place
 from ecdc_model.engine.day import build_engine
@@ -22,6 +28,8 @@ from ecdc_model.numerics.autodiff import Recorder, Symbol, Value
 from ecdc_model.numerics.simd import WIDTH, padded_blocks, to_blocks
 from ecdc_model.series import Series
 
+# From the transport's u: the coordinates x that differ from it, and what that adds to the log density.
+Correction = Callable[[Callable[[Key], Value], PerCountry], tuple[dict[Key, Value], Value]]
 _NOT_SAMPLED = 2**32 - 1
 
 
@@ -67,11 +75,11 @@ def build_tables(
     hierarchy: Hierarchy,
     staging: Staging,
     table: pd.DataFrame,
-    ridges: Ridges | None,
+    correction: Correction | None = None,
     by_name: bool = False,
 ) -> tuple[kernel.Posterior, np.ndarray]:
     """Trace the formulas onto a tape and gather the tables; also say where each observation's moments will be."""
-    dates, (count, own), factors = spec.period.dates(), hierarchy.free.shape, spec.disease.factors
+    dates, (count, local), factors = spec.period.dates(), hierarchy.free.shape, spec.disease.factors
     seen = {name: series for name, series in spec.disease.series_by_name.items() if name in set(table["series"])}
     constants: dict[Hashable, np.ndarray] = {}
 
@@ -81,9 +89,8 @@ def build_tables(
         constants[values.tobytes()] = values
         return Symbol(values.tobytes())
 
-    actual, log_jacobian = ridges.follow(Symbol, per_country) if ridges else ({}, 0.0)
-    adjustment = log_jacobian + prior_change(hierarchy, actual, Symbol, per_country)
-    coordinates = {key: Symbol(key) for key in hierarchy.keys} | actual
+    corrected, added_density = correction(Symbol, per_country) if correction else ({}, 0.0)
+    coordinates = {key: Symbol(key) for key in hierarchy.keys} | corrected
     p = parameter_values(spec, coordinates.__getitem__, per_country)
     if by_name:
         p |= {name: Symbol((name, "value")) for name in spec.priors}
@@ -95,9 +102,9 @@ def build_tables(
     place = trace_place(setup.structure, lambda key: per_country(geography[key]))
 
     recorder = Recorder([*hierarchy.keys, "lane in use", *constants])
-    given = np.column_stack([np.ones(count), *constants.values()])
-    blocks = to_blocks(given)
-    blocks[:, 0] = padded_blocks(given[:, 0])
+    columns = np.column_stack([np.ones(count), *constants.values()])
+    blocks = to_blocks(columns)
+    blocks[:, 0] = padded_blocks(columns[:, 0])
     outputs = [("expected", name) for name in seen]
     engine = build_engine(setup.structure, p, place, list(daily_inputs(setup)), outputs, recorder, gradient=True)
     effects = np.array([(factor, recorder.row(value)) for factor, value in covariate_effects(spec, p)]).reshape(-1, 2)
@@ -108,24 +115,26 @@ def build_tables(
         before, after, progress[:, index] = interpolation(knot_dates(spec, factor), dates)
         after = np.where(progress[:, index] > 0, after, before)  # a later stage's knot is not yet known
         rows[:, index] = np.array([recorder.row(value) for value in path])[np.column_stack([before, after])]
-    adjustment_row = recorder.row(adjustment * Symbol("lane in use"))
+    correction_row = recorder.row(added_density * Symbol("lane in use"))
+    x_rows = np.array([recorder.row(value) for value in coordinates.values()])
     stages.steps[-1] = len(recorder)
 
     observing, places = _observing(table, seen, country_of(spec, table), dates, setup, noise_rows, len(blocks))
-    place_in_vector = len(hierarchy.global_keys) + np.cumsum(hierarchy.free).reshape(count, own) - 1
-    place_in_vector = np.where(hierarchy.free, place_in_vector, _NOT_SAMPLED)[:, staging.order]
+    z_index = len(hierarchy.global_keys) + np.cumsum(hierarchy.free).reshape(count, local) - 1
+    z_index = np.where(hierarchy.free, z_index, _NOT_SAMPLED)[:, staging.order]
     states = len(engine.step.initial) if len(staging.starts) else 0
     tables = kernel.Posterior(
         recorder.tape(stages.steps.tolist()),
         blocks,
-        adjustment_row,
+        x_rows,
+        correction_row,
         engine,
         timeline(setup),
         Factors(rows, progress, effects, to_blocks(covariate_paths(spec, dates))),
         observing,
         stages,
         prior_transport(hierarchy, staging, stages.features.shape[1] + states),
-        padded_blocks(place_in_vector, _NOT_SAMPLED).reshape(len(blocks), -1),
+        padded_blocks(z_index, _NOT_SAMPLED).reshape(len(blocks), -1),
     )
     return tables, places
 
@@ -143,22 +152,24 @@ def _record_stages(
     dates, steps, features = spec.period.dates(), [0], []
     walks = [(knot_dates(spec, factor), path) for factor, path in zip(spec.disease.factors, knots, strict=True)]
     drift = list(accumulate(sampled, initial=0.0))
-    # Immunity acts through the log of the susceptible, which is a feature too; the two must bend alike.
-    bent: dict[Key, Value] = {("initial_immunity", "value"): np.log(1 - p["initial_immunity"])}
-    given = [recorder.row(bent.get(hierarchy.keys[index], Symbol(hierarchy.keys[index]))) for index in staging.given]
+    # Immunity acts through the log of the susceptible, which is a feature too; the two must be on one scale.
+    transformed: dict[Key, Value] = {("initial_immunity", "value"): np.log(1 - p["initial_immunity"])}
+    keys = [hierarchy.keys[index] for index in staging.static_features]
+    static = [recorder.row(transformed.get(key, Symbol(key))) for key in keys]
     for start in staging.starts:
         reached = [max(int(days.searchsorted(start, "right")) - 1, 0) for days, _ in walks]
         for (_, path), knot in zip(walks, reached, strict=True):
             recorder.row(path[knot])  # and so every knot before it
         others = [np.log(path[knot]) for (_, path), knot in zip(walks[1:], reached[1:], strict=True) if len(path) > 1]
-        features.append([*given, *map(recorder.row, [drift[reached[0]], *others])])
+        features.append([*static, *map(recorder.row, [drift[reached[0]], *others])])
         steps.append(len(recorder))
+    first_stage = staging.static_features + (features[0][len(static) :] if features else [])
     return kernel.Stages(
         np.array([0, *dates.get_indexer(staging.starts), len(dates)]),
         np.array([*steps, len(recorder)]),
         len(hierarchy.global_keys) + staging.order,
-        np.array([[*staging.given, *features[0][len(given) :]] if features else staging.given, *features], int),
-        staging.coupled,
+        np.array([first_stage, *features], int),
+        staging.global_features,
     )
 
 

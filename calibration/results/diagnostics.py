@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from calibration.inference.chain_statistics import rhat_and_ess
+from calibration.inference.chain_statistics import bfmi, rhat_and_ess
 
 MAX_RHAT, MIN_ESS, MIN_CHAINS = 1.02, 400, 4
 _NAMED, _AT_ONCE = 5, 64
 
 
 def convergence_table(posterior: xr.Dataset, cores: int = 1) -> pd.DataFrame:
-    """Rank-normalised R-hat and bulk ESS of every sampled parameter; a value that is fixed in a country is left out."""
+    """Rank-normalised R-hat, and bulk and tail ESS, of every sampled parameter; a fixed value is left out."""
     labels: list[str] = []
     columns: list[np.ndarray] = []
     for name, draws in posterior.items():
@@ -22,7 +22,7 @@ def convergence_table(posterior: xr.Dataset, cores: int = 1) -> pd.DataFrame:
         for at in np.ndindex(draws.shape[2:]):
             place = ", ".join(str(index[position]) for index, position in zip(indices, at, strict=True))
             labels.append(f"{name}[{place}]" if place else str(name))
-        columns.extend(np.moveaxis(draws.to_numpy().reshape(*draws.shape[:2], -1), 2, 0))
+        columns.extend(np.moveaxis(np.asarray(draws, float).reshape(*draws.shape[:2], -1), 2, 0))
     varies = [index for index, column in enumerate(columns) if np.ptp(column) > 0]
     varies = varies or list(range(len(columns)))  # chains that never moved
 
@@ -31,7 +31,7 @@ def convergence_table(posterior: xr.Dataset, cores: int = 1) -> pd.DataFrame:
 
     with ThreadPoolExecutor(cores) as pool:
         parts = list(pool.map(judge, range(0, len(varies), _AT_ONCE)))
-    return pd.DataFrame(np.concatenate(parts, axis=1).T, np.array(labels)[varies], ["rhat", "ess_bulk"])
+    return pd.DataFrame(np.concatenate(parts, axis=1).T, np.array(labels)[varies], ["rhat", "ess_bulk", "ess_tail"])
 
 
 def _number(value: float) -> float | None:
@@ -61,17 +61,18 @@ def diagnose(posterior: xr.Dataset, statistics: xr.Dataset, cores: int = 1) -> d
     worst = table.loc[badness.sort_values(ascending=False, na_position="first").index[:_NAMED]]
     return {
         "converged": not problems,
-        "method": "nuts",
         "max_rhat": _number(max_rhat),
         "min_ess_bulk": _number(min_ess),
+        "min_ess_tail": _number(table["ess_tail"].min()),
+        "min_bfmi": _number(bfmi(statistics["energy"].to_numpy()).min()) if "energy" in statistics else None,
         "divergences": divergences,
         "chains": chains,
         "draws": draws,
         "parameters": len(table),
         "gradients_per_draw": _number(float(np.mean(statistics.get("n_steps", np.nan)))),
         "worst": [
-            {"parameter": name, "rhat": _number(rhat), "ess_bulk": _number(ess)}
-            for name, rhat, ess in worst.itertuples()
+            {"parameter": name, "rhat": _number(rhat), "ess_bulk": _number(bulk), "ess_tail": _number(tail)}
+            for name, rhat, bulk, tail in worst.itertuples()
         ],
         "problems": problems,
     }
@@ -84,7 +85,7 @@ def shortfall(report: dict[str, Any]) -> float:
 
 def approximate(draws: int) -> dict[str, Any]:
     """A Laplace fit has no chains, so it cannot be said to have converged or not."""
-    unknown = dict.fromkeys(("converged", "max_rhat", "min_ess_bulk", "divergences"))
+    unknown = dict.fromkeys(("converged", "max_rhat", "min_ess_bulk", "min_ess_tail", "min_bfmi", "divergences"))
     return unknown | {"method": "laplace", "chains": 1, "draws": draws, "worst": [], "problems": []}
 
 
@@ -105,4 +106,19 @@ def verdict(diagnostics: dict[str, Any]) -> str:
     """One line for a reader."""
     if diagnostics["method"] == "laplace":
         return "Approximate (Laplace) fit, for exploring: convergence does not apply."
-    return f"{'Converged' if diagnostics['converged'] else 'NOT CONVERGED'}: {figures(diagnostics)}."
+    line = f"{'Converged' if diagnostics['converged'] else 'NOT CONVERGED'}: {figures(diagnostics)}."
+    if "sampler" not in diagnostics:  # saved in format 1 or 2
+        return line
+    further = [("tail ESS", diagnostics["min_ess_tail"], ".0f"), ("BFMI", diagnostics["min_bfmi"], ".2f")]
+    parts = [f"{name} at least {value:{form}}" for name, value, form in further if value is not None]
+    return f"{line} Sampled by {diagnostics['sampler']}{'; ' * bool(parts)}{', '.join(parts)}."
+
+
+def extension(diagnostics: dict[str, Any]) -> str:
+    """What to say of a model that the user extended; "" if it is the built-in one."""
+    if "extension" not in diagnostics:
+        return ""
+    changes = [
+        f"{kind} {', '.join(names)}" for kind in ("added", "replaced") if (names := diagnostics["extension"][kind])
+    ]
+    return f"Your own PyMC model: {'; '.join(changes) or 'no variable added or replaced'}"

@@ -1,23 +1,26 @@
 """A finished fit."""
 
+import datetime as dt
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from calibration.inference.traces import group_of, sample_stats
 from calibration.inputs import Inputs, add_notes, match_country
 from calibration.model.period import Period
 from calibration.model.priors import Calibrated
 from calibration.model.specification import Specification, specify
 from calibration.posterior.log_posterior import LogPosterior, build_log_posterior
 from calibration.results import named_draws, storage, traces
-from calibration.results.diagnostics import diagnose, verdict
+from calibration.results.diagnostics import diagnose, extension, verdict
 from calibration.results.projection import Projector
 from calibration.results.trajectories import trajectories
 from calibration.settings.config import ModelOptions
@@ -31,7 +34,7 @@ class Fit:
     """Draws from the posterior, with all that a later forecast needs.
 
     ``groups`` holds ArviZ's groups: posterior, sample_stats, observed_data, posterior_predictive, log_likelihood,
-    prior and prior_predictive.
+    log_prior, prior and prior_predictive.
     """
 
     _spec: Specification
@@ -74,7 +77,9 @@ class Fit:
 
     @property
     def posterior(self) -> xr.Dataset:
-        return self.groups["posterior"].to_dataset()
+        draws = self.groups["posterior"].to_dataset().copy()
+        draws.attrs.pop("created_at", None)  # so that two fits with one seed are identical
+        return draws
 
     def projector(self, horizon: int = 0, draws: int = 200, seed: int | None = None) -> Projector:
         """What runs ``draws`` posterior draws through the fitted days and ``horizon`` more, as a forecast does."""
@@ -109,12 +114,12 @@ class Fit:
         import arviz as az
 
         tree = self.groups.copy()
-        tree["posterior"] = self.posterior.merge(traces.free_variables(self._spec, self.posterior))
+        tree["posterior"] = tree["posterior"].to_dataset().merge(traces.free_variables(self._spec, self.posterior))
         return az.from_datatree(tree) if az.__version__.startswith("0.") else tree
 
     @classmethod
     def from_trace(cls, inputs: Inputs, trace: Any, *, seed: int = 0) -> "Fit":
-        """A fit of what ``pm.sample`` drew from ``build_model(inputs)``, extended or not.
+        """A fit of what ``pm.sample`` drew from ``build_model(inputs)``, if you sample it yourself.
 
         Args:
             seed: Of the predictive draws, and the default of its forecasts.
@@ -125,20 +130,32 @@ class Fit:
         """
         problem = build_log_posterior(specify(inputs))
         spec, posterior = problem.spec, traces.named_posterior(problem, trace)
-        statistics = traces.statistics(trace)
+        statistics, rng = named_draws.indexed(sample_stats(trace)), np.random.default_rng(seed)
         groups = {"posterior": posterior} | ({"sample_stats": statistics} if statistics else {})
         values, by_name = traces.named_values(spec, posterior), build_log_posterior(spec, by_name=True)
-        groups |= named_draws.predictions(problem, values, np.random.default_rng(seed), by_name)
-        return finished(problem, groups, diagnose(posterior, statistics) | {"tune": None, "seconds": {}}, seed)
+        groups |= named_draws.prior_groups(problem, values.shape[1], rng) | {
+            "observed_data": named_draws.observed(problem)
+        }
+        groups["posterior_predictive"], groups["log_likelihood"] = named_draws.predict(by_name, values, rng)
+        library = group_of(trace, "posterior").attrs.get("inference_library")
+        method = "hmc" if "path_length" in statistics else "nuts"
+        report = {"method": method, "sampler": f"your own run of {library or 'a sampler'}", "tune": None, "seconds": {}}
+        return finished(problem, groups, diagnose(posterior, statistics) | report, seed)
 
     def summary(self) -> pd.DataFrame:
         """The median and 95% interval of each calibrated parameter, by country where it has one for each."""
         parts = []
         for name, draws in self.posterior.items():
-            if not str(name).endswith("_step"):
-                by_country = draws if "country" in draws.dims else draws.expand_dims(country=["all"])
-                table = by_country.quantile([0.5, 0.025, 0.975], ("chain", "draw")).to_pandas().T
-                parts.append(table.set_axis(["median", "lower", "upper"], axis=1).assign(parameter=name).reset_index())
+            if str(name).endswith("_step") and any(str(dim).endswith("_knot") for dim in draws.dims):
+                continue
+            by_country = draws if "country" in draws.dims else draws.expand_dims(country=["all"])
+            quantiles = by_country.astype(float).quantile([0.5, 0.025, 0.975], ("chain", "draw"))
+            others = [dim for dim in quantiles.dims if dim not in ("quantile", "country")]  # of a user's variable
+            for at in np.ndindex(*(quantiles.sizes[dim] for dim in others)):
+                index = ", ".join(str(quantiles[dim].to_numpy()[place]) for dim, place in zip(others, at, strict=True))
+                table = quantiles.isel(dict(zip(others, at, strict=True))).to_pandas().T
+                table = table.set_axis(["median", "lower", "upper"], axis=1)
+                parts.append(table.assign(parameter=f"{name}[{index}]" if index else name).reset_index())
         return pd.concat(parts).set_index(["parameter", "country"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -149,16 +166,17 @@ class Fit:
         inputs, period, sizes = self.inputs, self.period, self.posterior.sizes
         series = self.groups["observed_data"]["series"].to_numpy()
         fitted = [name for name in self.disease.series_by_name if name in series]
-        own = [name for name in self._spec.priors if "country" in self.posterior[name].dims]
+        by_country = [name for name in self._spec.priors if "country" in self.posterior[name].dims]
         return [
             f"Fit to {'SIMULATED' if inputs.simulated else 'reported'} data, "
             f"{period.first_observed:%Y-%m-%d} to {period.until:%Y-%m-%d}, preset {inputs.config.preset}",
             verdict(self.diagnostics),
             *(f"- {problem}" for problem in self.diagnostics["problems"]),
+            *filter(None, [extension(self.diagnostics)]),
             f"Draws: {sizes['chain']} × {sizes['draw']}, seed {self.seed}",
             f"Countries: {', '.join(inputs.countries)}",
             f"Observations: {len(series):,} weekly, of {', '.join(fitted)}",
-            *([f"Calibrated by country: {', '.join(own)}"] if own else []),
+            *([f"Calibrated by country: {', '.join(by_country)}"] if by_country else []),
         ]
 
     def _estimates(self) -> pd.DataFrame:
@@ -190,7 +208,28 @@ def finished(problem: LogPosterior, groups: Mapping[str, xr.Dataset], report: di
         if other in spec.priors and name in AGE_SEVERITY
     }
     groups = {**groups, "posterior": groups["posterior"].assign(tied)}
+    attributes = _arviz_attributes(report)
+    groups = {name: group.assign_attrs(attributes) for name, group in groups.items()}
+    if "sample_stats" in groups and "sample" in report["seconds"]:
+        groups["sample_stats"].attrs["sampling_time"] = report["seconds"]["sample"]
     return Fit(spec, xr.DataTree.from_dict(groups), report, seed)
+
+
+def _arviz_attributes(report: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that ArviZ's schema gives each group."""
+    attributes = {
+        "created_at": dt.datetime.now(dt.UTC).isoformat(),
+        "creation_library": "ecdc-model",
+        "creation_library_version": version("ecdc-model"),
+        "creation_library_language": "Python",
+        "arviz_version": version("arviz"),
+    }
+    if "pymc_version" in report:
+        attributes |= {"inference_library": "pymc", "inference_library_version": report["pymc_version"]}
+        return attributes | {"step_method": report["method"], "tuning_steps": report["tune"]}
+    if report["method"] == "laplace":
+        return attributes | {"inference_library": "ecdc-model", "inference_library_version": version("ecdc-model")}
+    return attributes
 
 
 def _figure(value: float) -> str:

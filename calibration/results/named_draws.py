@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from calibration.inference.mode import log_likelihood
 from calibration.model.hierarchy import Key, parameter_values, pooled_values
 from calibration.model.random_walks import knot_labels
-from calibration.posterior.log_posterior import LogPosterior
+from calibration.posterior.log_posterior import LogPosterior, log_likelihood
 
 SAMPLES = ("chain", "draw")
 _PRIOR_DRAWS = 500
@@ -46,6 +45,21 @@ def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
     return indexed(xr.Dataset(copies, {"country": list(spec.inputs.countries)} | knot_labels(spec)))
 
 
+def variable_names(problem: LogPosterior) -> list[str]:
+    return list(map(str, named(problem, np.zeros((1, 1, len(problem.hierarchy.free), len(problem.hierarchy.keys))))))
+
+
+def log_prior(problem: LogPosterior, densities: np.ndarray) -> xr.Dataset:
+    """From the coordinates' log prior densities, each variable's, on the unconstrained scale. A walk's is a sum."""
+    hierarchy, sums = problem.hierarchy, dict[str, np.ndarray]()
+    for column, (name, role) in enumerate(hierarchy.keys):
+        variable = {"centre": f"{name}_pooled", "spread": f"{name}_spread"}.get(str(role), name)
+        density = densities[..., 0, column] if column < len(hierarchy.global_keys) else densities[..., column]
+        sums[variable] = sums.get(variable, 0) + density.astype(np.float32)
+    data = {name: ((*SAMPLES, "country")[: values.ndim], values) for name, values in sums.items()}
+    return indexed(xr.Dataset(data, {"country": list(problem.spec.inputs.countries)}))
+
+
 def observed(problem: LogPosterior) -> xr.Dataset:
     table = problem.observations
     labels = {name: table[name].to_numpy(str) for name in ("country", "series", "age_group")}
@@ -58,20 +72,24 @@ def observed(problem: LogPosterior) -> xr.Dataset:
 
 
 def predict(
-    problem: LogPosterior, chains: np.ndarray, rng: np.random.Generator, cores: int = 1
+    problem: LogPosterior, chains: np.ndarray, rng: np.random.Generator, cores: int = 1, means: np.ndarray | None = None
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """A replicate of the observations for each draw, and their log likelihoods, weighted as in the fit."""
+    """A replicate of the observations for each draw, and their log likelihoods, weighted as in the fit.
+
+    ``means`` take the place of the compartments' own, where a user's model has changed them.
+    """
     counts, weights = (problem.observations[name].to_numpy() for name in ("value", "weight"))
     size = (*chains.shape[:2], len(counts))
     replicates, pointwise = np.empty(size, np.int64), np.empty(size, np.float32)
 
-    def fill(chain: int, own: np.random.Generator) -> None:
+    def fill(chain: int, stream: np.random.Generator) -> None:
         for first in range(0, size[1], _AT_ONCE):
             part = chain, slice(first, first + _AT_ONCE)
             with np.errstate(all="ignore"):  # a draw from the prior may be wild
                 mean, shape = np.stack([problem.moments(point) for point in chains[part]], axis=1)
-                rates = np.minimum(np.nan_to_num(own.gamma(shape, np.abs(mean) / shape)), _LARGEST_MEAN)
-                replicates[part], pointwise[part] = own.poisson(rates), weights * log_likelihood(counts, mean, shape)
+                mean = mean if means is None else means[part]
+                rates = np.minimum(np.nan_to_num(stream.gamma(shape, np.abs(mean) / shape)), _LARGEST_MEAN)
+                replicates[part], pointwise[part] = stream.poisson(rates), weights * log_likelihood(counts, mean, shape)
 
     with ThreadPoolExecutor(cores) as pool:
         list(pool.map(fill, range(len(chains)), rng.spawn(len(chains))))
@@ -82,16 +100,21 @@ def predict(
     )
 
 
+def prior_size(draws: int) -> int:
+    return min(_PRIOR_DRAWS, draws)
+
+
 def predictions(
-    problem: LogPosterior,
-    points: np.ndarray,
-    rng: np.random.Generator,
-    by_name: LogPosterior | None = None,
-    cores: int = 1,
+    problem: LogPosterior, x: np.ndarray, rng: np.random.Generator, cores: int = 1
 ) -> dict[str, xr.Dataset]:
-    """The groups beside the posterior. Its ``points`` are coordinates, or the values that ``by_name`` takes."""
-    prior = problem.hierarchy.prior_draws(min(_PRIOR_DRAWS, points.shape[1]), rng)[None].astype(np.float32)
-    groups = {"observed_data": observed(problem)}
-    groups["posterior_predictive"], groups["log_likelihood"] = predict(by_name or problem, points, rng, cores)
+    """The groups beside the posterior, whose draws are ``x``."""
+    groups = prior_groups(problem, x.shape[1], rng) | {"observed_data": observed(problem)}
+    groups["posterior_predictive"], groups["log_likelihood"] = predict(problem, x, rng, cores)
+    densities = np.array([problem.hierarchy.log_prior(chain).astype(np.float32) for chain in x])
+    return groups | {"log_prior": log_prior(problem, densities)}
+
+
+def prior_groups(problem: LogPosterior, draws: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    x = problem.hierarchy.prior_draws(prior_size(draws), rng)[None].astype(np.float32)
     with np.errstate(all="ignore"):
-        return groups | {"prior": named(problem, prior), "prior_predictive": predict(problem, prior, rng)[0]}
+        return {"prior": named(problem, x), "prior_predictive": predict(problem, x, rng)[0]}

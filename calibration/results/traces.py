@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from calibration.inference.traces import group_of
 from calibration.model.hierarchy import coordinate_of, lay_out, stacked_labels
 from calibration.model.specification import Specification
 from calibration.posterior.log_posterior import LogPosterior
 from calibration.results import named_draws
 from calibration.results.named_draws import SAMPLES
 from ecdc_model.errors import InputError
-
-_STATISTICS = ("diverging", "energy", "n_steps", "step_size")
-_RENAMED = {"depth": "tree_depth", "logp": "lp", "mean_tree_accept": "acceptance_rate"}  # nutpie's
 
 
 def _table(spec: Specification, posterior: xr.Dataset, as_coordinates: bool) -> np.ndarray:
@@ -43,24 +41,8 @@ def free_variables(spec: Specification, posterior: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({name: ((*SAMPLES, dim), x) for name, (dim, x) in stacked.items() if dim in labels}, labels)
 
 
-def group_of(trace: Any, name: str) -> xr.Dataset:
-    """From InferenceData or a DataTree; empty if there is no such group."""
-    try:
-        group = trace[name]
-    except (KeyError, TypeError, IndexError):
-        return xr.Dataset()
-    return group.to_dataset() if isinstance(group, xr.DataTree) else group
-
-
-def statistics(trace: Any) -> xr.Dataset:
-    """The sampler's statistics, under the names of ArviZ's schema."""
-    found = group_of(trace, "sample_stats")
-    names = {name: _RENAMED.get(name, name) for name in (*_STATISTICS, *_RENAMED, *_RENAMED.values()) if name in found}
-    return named_draws.indexed(xr.Dataset({new: (SAMPLES, found[old].to_numpy()) for old, new in names.items()}))
-
-
 def named_posterior(problem: LogPosterior, trace: Any) -> xr.Dataset:
-    """A fit's posterior group, with those of the user's own variables that are single or go by country."""
+    """A fit's posterior group, with the variables that the user added."""
     drawn, constants = group_of(trace, "posterior"), group_of(trace, "constant_data")
     if not set(SAMPLES) <= set(drawn.dims):
         raise InputError("trace: it has no posterior; pass what pm.sample returned")
@@ -74,8 +56,8 @@ def named_posterior(problem: LogPosterior, trace: Any) -> xr.Dataset:
             raise InputError(f"trace: it has no {name}; sample from build_model(inputs), and keep all of its variables")
         template[...] = (drawn if name in drawn else constants)[name].to_numpy()
     for name, draws in drawn.items():
-        if name not in posterior and set(draws.dims) <= {*SAMPLES, "country"}:
-            posterior[name] = draws.dims, draws.to_numpy()
+        if name not in posterior and name not in ("globals", "locals", "expected"):
+            posterior[name] = draws.drop_vars(SAMPLES, errors="ignore")
     return posterior
 
 

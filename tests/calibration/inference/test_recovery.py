@@ -1,5 +1,6 @@
 """Fits to the simulated example, whose parameters are known."""
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +8,7 @@ import xarray as xr
 
 from calibration import fit, load_inputs, read_config
 from calibration.inference.attempts import first_attempt
-from calibration.inference.chains import Chains, Stretch
+from calibration.inference.sampling import Sampler
 from calibration.results.diagnostics import diagnose
 from countries import populations
 from countries.example import TRUTH, example_data
@@ -107,20 +108,20 @@ def test_each_flaw_alone_denies_convergence(sampled, flaw):
 def test_a_fit_tries_again_within_its_budget(monkeypatch, flaws, draws, tried, converged):
     attempts, pending = [], flaws.split()
 
-    class IndependentDraws(Chains):
-        def warm_up(self, count, target_accept, earlier):
-            self.accept = target_accept
+    class IndependentDraws(Sampler):
+        def warm_up(self, chains, *_):
+            return chains
 
-        def draw(self, count, reach):
-            attempts.append((self.accept, count, reach))
-            flaw, diverging = pending.pop() if pending else None, np.zeros((len(self.rngs), count), bool)
+        def draw(self, chains, attempt, tick):
+            attempts.append((attempt.target_accept, attempt.draws, attempt.quarter_periods))
+            flaw, diverging = pending.pop() if pending else None, np.zeros((attempt.chains, attempt.draws), bool)
             diverging[0, 0] = flaw == "divergent"
-            z = self.rngs[0].normal(size=(*diverging.shape, len(self.points[0].position)))
+            z = self.rng.normal(size=(*diverging.shape, self.sampled.size))
             z[0] += 2 * (flaw == "stuck")
-            z = z[:, np.arange(count) // (7 if flaw == "slow" else 1)]
-            return Stretch(z, -z, xr.Dataset(dict.fromkeys(("diverging", "n_steps"), (("chain", "draw"), diverging))))
+            z = z[:, np.arange(attempt.draws) // (7 if flaw == "slow" else 1)]
+            return chains, z, xr.Dataset(dict.fromkeys(("diverging", "n_steps"), (("chain", "draw"), diverging)))
 
-    monkeypatch.setattr("calibration.fitting.Chains", IndependentDraws)
+    monkeypatch.setattr("calibration.mcmc.Sampler", IndependentDraws)
     inputs = load_inputs(example_data().query("series == 'deaths'"), countries="IT", config=WINDOW)
     found = fit(inputs, seed=1, draws=draws).diagnostics
     assert attempts == tried
@@ -137,14 +138,28 @@ def test_a_large_fit_starts_at_a_lower_acceptance_unless_one_is_set(given, size,
 
 def test_the_groups_follow_arvizs_schema(sampled):
     data = sampled.to_arviz()
-    statistics = {"lp", "acceptance_rate", "step_size", "tree_depth", "n_steps", "diverging", "energy", "halvings"}
-    assert set(data["sample_stats"].data_vars) == statistics
+    statistics = set(data["sample_stats"].data_vars)
+    assert statistics >= {"lp", "acceptance_rate", "step_size", "n_steps", "diverging", "energy", "path_length"}
+    assert "tree_depth" not in statistics
+    for group in ("posterior", "sample_stats", "log_prior", "observed_data"):
+        attributes = data[group].attrs
+        assert (attributes["inference_library"], attributes["tuning_steps"]) == ("pymc", 100)
+        assert {"created_at", "creation_library", "inference_library_version"} <= set(attributes)
+    assert set(data["log_prior"].data_vars) == set(sampled.posterior.data_vars)
     assert data["sample_stats"]["diverging"].dtype == bool
-    for group in ("posterior", "sample_stats", "posterior_predictive", "log_likelihood", "prior", "prior_predictive"):
+    for group in ("posterior", "sample_stats", "posterior_predictive", "log_likelihood", "log_prior", "prior", "prior_predictive"):
         assert all(draws.dims[:2] == ("chain", "draw") for draws in data[group].data_vars.values()), group
     for group in ("posterior_predictive", "log_likelihood", "prior_predictive"):
         assert list(data[group].data_vars) == list(data["observed_data"].data_vars) == ["reported"]
     assert sampled.diagnostics["other_modes"] == []
+
+
+def test_the_diagnostics_are_arvizs(sampled):
+    data, found = sampled.to_arviz(), sampled.diagnostics
+    tail = az.ess(data, var_names=[str(name) for name in sampled.posterior], method="tail", prob=(0.05, 0.95))
+    assert found["min_ess_tail"] == pytest.approx(min(float(ess.min()) for ess in tail.values()), rel=0.01)
+    bfmi = az.bfmi(data)
+    assert found["min_bfmi"] == pytest.approx(float(np.min(bfmi if isinstance(bfmi, np.ndarray) else bfmi["energy"])))
 
 
 def test_a_window_recovers_a_changing_reproduction_number():

@@ -12,6 +12,8 @@ from calibration.model.forcing import country_measures
 from calibration.model.hierarchy import parameter_values
 from calibration.model.specification import specify
 from calibration.posterior.log_posterior import build_log_posterior
+from calibration.reparameterisation.delays import fit_delay_shears
+from calibration.reparameterisation.transform import Reparameterised, reparameterise
 from countries import EUROPE
 from countries.example import example_data, example_measures
 from ecdc_model import DEFAULTS, simulate
@@ -32,7 +34,7 @@ CONFIGS = {
 
 def target_for(inputs):
     problem = build_log_posterior(specify(inputs))
-    return problem.around(find_mode(problem))
+    return reparameterise(problem, find_mode(problem))
 
 
 def assert_exact_gradient(target, places):
@@ -103,12 +105,12 @@ def test_the_sampler_and_the_named_pymc_model_have_the_same_posterior(name):
     inputs = load_inputs(countries="AT,BE,IT", config=CONFIGS[name])
     target, model = target_for(inputs), build_model(inputs)
     hierarchy = target.problem.hierarchy
-    assert [bend.name for bend in target.ridges.bends] == ([] if name == "window" else ["death_report_days"])
+    shears = fit_delay_shears(target.problem, find_mode(target.problem))
+    assert [shear.name for shear in shears] == ([] if name == "window" else ["death_report_days"])
     shared, logp = len(hierarchy.global_keys), model.compile_logp(mode="FAST_COMPILE")
 
     def flat(z):
-        point = target.coordinates(z)
-        return np.concatenate([point[..., 0, :shared], point[..., shared:][..., hierarchy.free]], axis=-1)
+        return hierarchy.stack(target.coordinates(z))
 
     gaps = []
     for z in np.random.default_rng(2).normal(0, 1, (4, hierarchy.size)):
@@ -152,4 +154,5 @@ def test_the_likelihood_sees_what_the_nine_age_simulation_gives():
 def test_the_benchmarks_peer_has_the_same_density():
     problem = build_log_posterior(specify(load_inputs()))
     z = np.random.default_rng(7).normal(0, 0.3, problem.hierarchy.size)
-    assert PeerModel(problem).log_density(NUMPY, z) == pytest.approx(problem.density(z)[0], rel=1e-9)
+    ours = Reparameterised(problem, problem.tables).density(z)[0]
+    assert PeerModel(problem).log_density(NUMPY, z) == pytest.approx(ours, rel=1e-9)

@@ -1,6 +1,6 @@
 """The measures' effect around each knot of transmission, as a cheap formula in the half-life of lifted measures.
 
-The change of variables uses it to cancel the measures' part in growth. It need only be close.
+The growth correction uses it to cancel the measures' part in growth. It need only be close.
 """
 
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ _ROUNDING = 0.02  # of the corner where a fading effect meets one in force
 
 
 @dataclass(frozen=True)
-class KnotEffects:
+class MeasureEffects:
     """Each array ends by knot and country."""
 
-    usual: np.ndarray  # the mean around the knot, with the prior mean of the half-life
+    at_prior_mean: np.ndarray  # the mean around the knot, with the prior mean of the half-life
     in_force: np.ndarray
     lifted: np.ndarray  # by candidate: its effect when it was lifted
     age: np.ndarray  # likewise: the days since
@@ -28,9 +28,10 @@ class KnotEffects:
 
     def at(self, half_life: Value, per_country: PerCountry) -> list[Value]:
         if not self.lifted.any():
-            return list(map(per_country, self.usual))
-        offset = self.usual - [self._strongest(knot, self.half_life, np.array) for knot in range(len(self.usual))]
-        return [per_country(own) + self._strongest(knot, half_life, per_country) for knot, own in enumerate(offset)]
+            return list(map(per_country, self.at_prior_mean))
+        knots = range(len(self.in_force))
+        offset = self.at_prior_mean - [self._strongest(knot, self.half_life, np.array) for knot in knots]
+        return [per_country(offset[knot]) + self._strongest(knot, half_life, per_country) for knot in knots]
 
     def _strongest(self, knot: int, half_life: Value, per_country: PerCountry) -> Value:
         rate, now = -np.log(2) / np.maximum(half_life, 1e-9), per_country(self.in_force[knot])
@@ -52,13 +53,15 @@ def _lifted(in_force: np.ndarray, half_life: np.ndarray) -> np.ndarray:
     return found
 
 
-def knot_effects(spec: Specification, setup: Setup) -> KnotEffects:
+def measure_effects(spec: Specification, setup: Setup) -> MeasureEffects:
     dates, knots = spec.period.dates(), knot_dates(spec, "transmission")[1:]
     # A measure takes hold over the response delay, so on average half of that late.
     distance = (dates.to_numpy() - knots.to_numpy()[:, None]) / np.timedelta64(1, "D")
     near = np.maximum(1 - np.abs(distance + (setup.structure.response_delay_days - 1) / 2) / 7, 1e-9)
-    usual = near @ strongest_effect(spec, setup.calendar)[:, -len(dates) :].T / near.sum(axis=1, keepdims=True)
+    at_prior_mean = near @ strongest_effect(spec, setup.calendar)[:, -len(dates) :].T / near.sum(axis=1, keepdims=True)
     in_force, days = effect_in_force(spec, setup.calendar).T, near.argmax(axis=1) - len(dates)
     half_life = np.maximum(spec.values["release_half_life_days"], 1e-9)
     level, age = np.stack([_lifted(in_force, slower * half_life)[:, days] for slower in _SLOWER], axis=1)
-    return KnotEffects(usual, in_force[days], level * ("release_half_life_days" in spec.priors), age, half_life)
+    return MeasureEffects(
+        at_prior_mean, in_force[days], level * ("release_half_life_days" in spec.priors), age, half_life
+    )
