@@ -1,4 +1,4 @@
-"""The measurements of ``speed``. Each runs in a process of its local, and returns its figures."""
+"""The measurements of ``speed``. Each runs in a process of its own, and returns its figures."""
 
 import json
 import os
@@ -27,11 +27,11 @@ from calibration.inference.mode import find_mode
 from calibration.model.forcing import engine_setup
 from calibration.model.specification import specify
 from calibration.posterior.log_posterior import LogPosterior, build_log_posterior
+from calibration.posterior.tables import build_tables
 from calibration.reparameterisation.corrections import Corrections
 from calibration.reparameterisation.growth import linearise_growth
 from calibration.reparameterisation.ratios import linearise_ascertainment
 from calibration.reparameterisation.transform import Reparameterised, reparameterise
-from calibration.posterior.tables import build_tables
 from calibration.results import diagnostics, named_draws
 from calibration.results.projection import Projection
 from ecdc_model.engine.batch import run_batch

@@ -17,4 +17,6 @@ def test_the_figures_are_arvizs(draws):
     )
     values = np.concatenate([values, values.round(), values * [[1], [1], [1], [3]], values + np.eye(4, 1)])
     data = xr.Dataset({"x": (("parameter", "chain", "draw"), values)})
-    np.testing.assert_allclose(rhat_and_ess(values), [az.rhat(data)["x"], az.ess(data)["x"]], rtol=1e-3)
+    rhat, bulk, tail = rhat_and_ess(values)
+    np.testing.assert_allclose([rhat, bulk], [az.rhat(data)["x"], az.ess(data)["x"]], rtol=1e-3)
+    np.testing.assert_allclose(tail[:5], az.ess(data, method="tail", prob=(0.05, 0.95))["x"][:5], rtol=1e-3)

@@ -147,7 +147,15 @@ def test_the_groups_follow_arvizs_schema(sampled):
         assert {"created_at", "creation_library", "inference_library_version"} <= set(attributes)
     assert set(data["log_prior"].data_vars) == set(sampled.posterior.data_vars)
     assert data["sample_stats"]["diverging"].dtype == bool
-    for group in ("posterior", "sample_stats", "posterior_predictive", "log_likelihood", "log_prior", "prior", "prior_predictive"):
+    for group in (
+        "posterior",
+        "sample_stats",
+        "posterior_predictive",
+        "log_likelihood",
+        "log_prior",
+        "prior",
+        "prior_predictive",
+    ):
         assert all(draws.dims[:2] == ("chain", "draw") for draws in data[group].data_vars.values()), group
     for group in ("posterior_predictive", "log_likelihood", "prior_predictive"):
         assert list(data[group].data_vars) == list(data["observed_data"].data_vars) == ["reported"]

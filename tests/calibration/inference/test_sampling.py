@@ -23,7 +23,10 @@ def normal(z):
 
 
 def drawn(density, size, draws, accept=0.85, method="hmc", tick=lambda: None, cores=1):
-    sampler, attempt = Sampler(flat_model(size, density), method, np.random.default_rng(1), cores), Attempt(4, draws, 100, accept)
+    sampler, attempt = (
+        Sampler(flat_model(size, density), method, np.random.default_rng(1), cores),
+        Attempt(4, draws, 100, accept),
+    )
     return sampler.draw(sampler.warm_up(sampler.start(4), attempt, tick, None), attempt, tick)[1:]
 
 
