@@ -17,6 +17,7 @@ from benchmarks.hub import OCCUPANCY, ORIGINS
 from benchmarks.may2020 import FILES, HORIZON, ICU_DAYS, MEASURES, UNTIL, daily, outcomes, peak_icu_draws, show
 from benchmarks.real_data import DATA, require_data
 from calibration import fit, load_inputs
+from calibration.options import METHODS
 from countries import Surveillance, read_data
 from forecasting import forecast
 
@@ -76,7 +77,7 @@ def hub_origins(method: str) -> Iterator[pd.DataFrame]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", choices=["laplace", "nuts"], default="laplace")
+    parser.add_argument("--method", choices=METHODS, default="laplace")
     method = parser.parse_args().method
     require_data()
     warnings.simplefilter("ignore", UserWarning)

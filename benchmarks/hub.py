@@ -11,6 +11,7 @@ import pandas as pd
 
 import forecasting
 from benchmarks.real_data import DATA, require_data
+from calibration.options import METHODS
 from countries import Surveillance, read_data
 from forecasting.evaluation.baseline import NAME as LAST_VALUE
 
@@ -67,7 +68,7 @@ def show(title: str, forecasts: object, truth: Surveillance, baseline: str) -> N
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", nargs="+", choices=["laplace", "nuts"], default=["laplace"], help="one or both")
+    parser.add_argument("--method", nargs="+", choices=METHODS, default=["laplace"], help="one or more")
     parser.add_argument("--origins", choices=list(ORIGINS), default="tuning")
     parser.add_argument("--no-hospitals", action="store_true", help="only cases and deaths, which are strictly as-of")
     parser.add_argument("--out", type=Path, help="keep the backtests here, and resume them")

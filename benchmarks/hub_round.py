@@ -1,4 +1,4 @@
-"""One round of each of today's hubs, by the command: python -m benchmarks.hub_round [HUB...] [--method nuts]
+"""One round of each of today's hubs, by the command: python -m benchmarks.hub_round [HUB...] [--method hmc]
 
 Each is timed, written into a copy of the hub, loaded there with hubdata, and compared with the hub's tasks.json.
 """
@@ -17,6 +17,7 @@ import hubdata
 import pandas as pd
 
 from benchmarks.real_data import DATA, require_data
+from calibration.options import METHODS
 
 MODEL = "ecdc-model"
 ROUNDS = {
@@ -83,7 +84,7 @@ def check(hub: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("hubs", nargs="*", default=list(ROUNDS), help=", ".join(ROUNDS))
-    parser.add_argument("--method", choices=["laplace", "nuts"], default="laplace")
+    parser.add_argument("--method", choices=METHODS, default="laplace")
     options = parser.parse_args()
     require_data()
     for name in options.hubs:

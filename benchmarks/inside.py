@@ -18,6 +18,7 @@ from benchmarks.may2020 import HORIZON, ICU_DAYS, errors, may_inputs, peak_icu, 
 from benchmarks.real_data import DATA, require_data
 from calibration import Fit, Inputs, fit, load_inputs
 from calibration.model.observations import band_shares
+from calibration.options import METHODS
 from calibration.results.diagnostics import verdict
 from countries import read_data
 from ecdc_model.names import QUANTILES
@@ -189,7 +190,7 @@ PARTS = {part.__name__: part for part in (first_wave, omicron, lockdowns, lockdo
 
 def _fit(inputs: Inputs, method: str, seed: int, out: Path | None) -> Fit:
     fitted = fit(inputs, seed=seed, method=method, draws=300 if method == "laplace" else None)
-    if method == "nuts":
+    if method != "laplace":
         print(verdict(fitted.diagnostics), flush=True)
     if out:
         fitted.save(out / f"{inputs.config.preset}-{inputs.until:%Y-%m-%d}-{len(inputs.countries)}.nc")
@@ -199,7 +200,7 @@ def _fit(inputs: Inputs, method: str, seed: int, out: Path | None) -> Fit:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--method", choices=["laplace", "nuts"], default="nuts")
+    parser.add_argument("--method", choices=METHODS, default="hmc")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="keep the fits in this folder")
     options = parser.parse_args()

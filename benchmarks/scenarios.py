@@ -14,6 +14,7 @@ from benchmarks.real_data import DATA, require_data
 from calibration import fit, load_fit, load_inputs
 from calibration.fitting import available_cores
 from calibration.model.observations import band_shares
+from calibration.options import METHODS
 from calibration.results.diagnostics import verdict
 from countries import read_data
 from ecdc_model import ECDC_2020
@@ -107,7 +108,7 @@ def main() -> None:
     parsers[speed].add_argument("--fit", dest="saved", type=Path, help="a saved May 2020 run, in place of a new fit")
     parsers[belgium].add_argument("--seed", type=int, default=1)
     parsers[mixing].add_argument("--seeds", nargs="+", type=int, default=[1])
-    parsers[mixing].add_argument("--method", default="laplace", choices=["laplace", "nuts"])
+    parsers[mixing].add_argument("--method", default="laplace", choices=METHODS)
     options = vars(parser.parse_args())
     require_data()
     warnings.simplefilter("ignore", UserWarning)

@@ -16,7 +16,7 @@ import xarray as xr
 import calibration
 import forecasting
 from benchmarks.real_data import DATA, require_data
-from calibration.options import InputOptions
+from calibration.options import METHODS, InputOptions
 from ecdc_model.names import QUANTILES
 from forecasting.backtesting.origin import Job, by_forecaster
 from forecasting.evaluation.metrics import weighted_interval_score
@@ -113,7 +113,7 @@ def main() -> None:
     parser.add_argument("--hubs", nargs="+", choices=list(TARGETS), default=list(TARGETS))
     parser.add_argument("--rounds", choices=["all", "tuning", "held-aside"], default="all")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth of those rounds")
-    parser.add_argument("--method", choices=["laplace", "nuts"], default="laplace")
+    parser.add_argument("--method", choices=METHODS, default="laplace")
     parser.add_argument("--draws", type=int, default=1000, help="of the fit and of the forecast")
     parser.add_argument("--config", type=Path)
     parser.add_argument("--mechanistic-only", action="store_true")

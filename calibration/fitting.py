@@ -21,7 +21,7 @@ from calibration.inputs import Inputs
 from calibration.model.specification import specify
 from calibration.options import FitOptions
 from calibration.posterior.log_posterior import LogPosterior, build_log_posterior
-from calibration.progress import Stopwatch
+from calibration.progress import Stopwatch, timed  # noqa: F401
 from calibration.reparameterisation.transform import Reparameterised, reparameterise
 from calibration.results import diagnostics, named_draws
 from calibration.results.fit import Fit, finished, load_fit

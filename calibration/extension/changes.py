@@ -28,20 +28,10 @@ class UserModel:
     """``problem`` is the built-in posterior that is nearest to ``model``, and so gives it its reparameterisation."""
 
     model: pm.Model
+    terms: dict[str, Any]  # by variable or Potential: its elementwise log density, in the model's value variables
+    initial_point: Point
     problem: LogPosterior
     offset: np.ndarray  # of the model's stacked coordinates from the problem's
-
-    @cached_property
-    def terms(self) -> dict[str, Any]:
-        """Each variable that adds to the log density."""
-        model = self.model
-        # PyMC 5's sample_posterior_predictive leaves variables in observed_RVs that are not observed.
-        variables = [rv for rv in model.basic_RVs if rv in model.rvs_to_values]
-        return {variable.name: variable for variable in [*variables, *model.potentials]}
-
-    @cached_property
-    def initial_point(self) -> Point:
-        return self.model.initial_point(random_seed=0)
 
     @property
     def has_coordinates(self) -> bool:
@@ -59,12 +49,6 @@ class UserModel:
 
     def depends_on(self, variable: Any, names: Sequence[str]) -> bool:
         return any(rv.name in names for rv in set(ancestors([variable])) & set(self.model.free_RVs))
-
-    def log_densities(self, names: Sequence[str], jacobian: bool = True) -> list[Any]:
-        """The terms' elementwise graphs, in the model's value variables."""
-        if not names:
-            return []
-        return list(self.model.logp([self.terms[name] for name in names], jacobian=jacobian, sum=False))
 
     def evaluator(self, variables: Sequence[Any], graphs: Sequence[Any] = ()) -> Callable[[Point], list[np.ndarray]]:
         """A function for the values of the model's ``variables``, and then of ``graphs`` in its value variables."""
@@ -89,11 +73,8 @@ class UserModel:
         if any(f"do_{name}" in self.model.named_vars for name in [*self.parameters, "expected"]):
             return False
         # Whatever else was done to the graph shows in its values.
-        problem, hierarchy, evaluate = (
-            self.problem,
-            self.problem.hierarchy,
-            self.evaluator([], self.log_densities(built_in)),
-        )
+        problem, hierarchy = self.problem, self.problem.hierarchy
+        evaluate = self.evaluator([], [self.terms[name] for name in built_in])
         counts, weights = (problem.observations[name].to_numpy() for name in ("value", "weight"))
         for x in 0.3 * hierarchy.prior_draws(_TRIAL_POINTS, np.random.default_rng(0)):
             ours = [hierarchy.stack(hierarchy.log_prior(x)), weights * log_likelihood(counts, *problem.moments(x))]
@@ -111,8 +92,8 @@ def read_changes(problem: LogPosterior, model: Any) -> UserModel:
     kernels = [node for node in nodes if isinstance(node.op, Moments)]
     if not kernels or not all(_same_model(node.op.by_name.spec, problem.spec) for node in kernels):
         raise InputError("model: it was not built on these inputs; begin it with build_model(inputs)")
-    user = UserModel(model, problem, np.zeros(problem.hierarchy.size))
-    _check_variables(user)
+    terms = _log_densities(model, [*named_draws.variable_names(problem), "expected"])
+    user = UserModel(model, terms, model.initial_point(random_seed=0), problem, np.zeros(problem.hierarchy.size))
 
     replaced = [name for name, variable in user.parameters.items() if not user.depends_on(variable, COORDINATES)]
     variables = [user.effective("expected"), kernels[0].outputs[0], *(user.parameters[name] for name in replaced)]
@@ -141,20 +122,22 @@ def _same_model(first: Specification, second: Specification) -> bool:
     return all(tables) and settings(first) == settings(second)
 
 
-def _check_variables(user: UserModel) -> None:
-    if discrete := [value.name for value in user.model.discrete_value_vars]:
+def _log_densities(model: pm.Model, deterministics: Sequence[str]) -> dict[str, Any]:
+    if discrete := [value.name for value in model.discrete_value_vars]:
         raise InputError(
             f"model: {discrete[0]} is discrete, but Hamiltonian Monte Carlo needs continuous variables; "
             "marginalise it, or run pm.sample yourself and call Fit.from_trace"
         )
-    for name in [*user.parameters, "expected"]:
-        if name in user.terms:
-            raise InputError(
-                f"model: {name} is a Deterministic, which has no density to observe; set it with pm.do, or add a "
-                f'measurement of it, such as pm.Normal("survey", model["{name}"], sd, observed=...)'
-            )
+    # PyMC 5's sample_posterior_predictive leaves variables in observed_RVs that are not observed, or repeats them.
+    variables = {rv.name: rv for rv in model.basic_RVs if rv in model.rvs_to_values}
+    if observed := [name for name in deterministics if name in variables]:
+        raise InputError(
+            f"model: {observed[0]} is a Deterministic, which has no density to observe; set it with pm.do, or add a "
+            f'measurement of it, such as pm.Normal("survey", model["{observed[0]}"], sd, observed=...)'
+        )
+    variables |= {potential.name: potential for potential in model.potentials}
     try:
-        user.log_densities(list(user.terms))
+        return dict(zip(variables, model.logp(list(variables.values()), sum=False), strict=True))
     except (NotImplementedError, RuntimeError, ValueError) as error:
         raise InputError(f"model: PyMC cannot derive its log density: {error}") from None
 
@@ -164,7 +147,7 @@ def _with_counts(user: UserModel) -> LogPosterior:
     table = user.problem.observations
     if "reported" not in user.terms:
         return user.problem
-    counts = np.asarray(user.evaluator([], [user.model.rvs_to_values[user.terms["reported"]]])(user.initial_point)[0])
+    counts = np.asarray(user.model.rvs_to_values[user.model["reported"]].eval(mode="FAST_COMPILE"))
     if counts.shape != (len(table),) or (counts < 0).any():
         raise InputError(f"model: reported needs {len(table)} counts of 0 or more, one for each observation")
     if np.array_equal(counts, table["value"]):
@@ -203,4 +186,4 @@ def _intervene(user: UserModel, values: Mapping[str, np.ndarray]) -> UserModel:
         spec=replace(spec, priors=priors, interventions=held),
         hierarchy=replace(hierarchy, centre=centre, spread=spread, log_width=log_width),
     )
-    return UserModel(user.model, problem.with_observations(problem.observations), hierarchy.stack(offset))
+    return replace(user, problem=problem.with_observations(problem.observations), offset=hierarchy.stack(offset))

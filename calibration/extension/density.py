@@ -97,7 +97,7 @@ class ExtendedDensity:
         if not names:
             return total
         replacements = {value: value.type.filter_variable(values[value.name]) for value in user.model.value_vars}
-        terms: Any = graph_replace(user.log_densities(names), replacements, strict=False)
+        terms: Any = graph_replace([user.terms[name] for name in names], replacements, strict=False)
         return total + sum(term.sum() for term in terms)
 
 

@@ -28,7 +28,7 @@ class ExtendedGroups:
         self.expected = {} if user.keeps_built_in_terms else {"expected": user.effective("expected")}
         self.terms = [name for name in user.terms if name != "reported"]
         outputs = list((self.variables | self.expected).values())
-        self._evaluate = user.evaluator(outputs, user.log_densities(self.terms, jacobian=False))
+        self._evaluate = user.evaluator(outputs, [user.terms[name] for name in self.terms])
         self._shapes = [np.shape(value) for value in self._evaluate(user.initial_point)]
 
     def record(self, point: Point) -> np.ndarray:

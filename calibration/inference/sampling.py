@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Any
 
-import loky.backend
 import numpy as np
 import pymc as pm
 import pytensor
@@ -62,6 +62,18 @@ def _interruptible() -> Iterator[None]:
     finally:
         if replaced:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _start_method() -> Iterator[str]:
+    """Of the workers. A spawned one would run the user's script again, and fit again, if it could see the script."""
+    main = sys.modules["__main__"]
+    if not _CAN_FORK:
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield "fork" if _CAN_FORK else "spawn"
+    finally:
+        sys.modules["__main__"] = main
 
 
 def pooled_step_size(step_sizes: np.ndarray, acceptance: np.ndarray, target_accept: float) -> float:
@@ -142,8 +154,10 @@ class Sampler:
     def _sample(self, chains: Chains, attempt: Attempt, tick: Callable[[], None]) -> Any:
         # A daemon, such as a Dask worker, may start no processes.
         parallel = not multiprocessing.current_process().daemon and (_CAN_FORK or attempt.draws)
+        cores = min(self.cores, len(chains.positions)) if parallel else 1
         # What pm.sample compiles for itself only copies z, which is not worth a compiler's seconds.
-        with pytensor.config.change_flags(mode="FAST_COMPILE"), _interruptible(), warnings.catch_warnings():
+        python_mode = pytensor.config.change_flags(mode="FAST_COMPILE")
+        with python_mode, _start_method() as start_method, _interruptible(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "More chains|Found chain dimension", UserWarning)  # in a short window
             warnings.simplefilter("ignore", RuntimeWarning)  # overflow, on a path that is then rejected
             return pm.sample(
@@ -154,10 +168,9 @@ class Sampler:
                 initvals=[{"z": z} for z in chains.positions],
                 model=self.sampled.model,
                 random_seed=self.rng.spawn(1)[0],
-                cores=self.cores if parallel else 1,
-                blas_cores=None if _CAN_FORK else self.cores if parallel else 1,
-                # Unlike "spawn", loky does not run the user's script again in each worker.
-                mp_ctx="fork" if _CAN_FORK else loky.backend.get_context("loky"),
+                cores=cores,
+                blas_cores=cores,  # one thread in each worker
+                mp_ctx=start_method,
                 callback=lambda **_: tick(),
                 quiet=True,
                 discard_tuned_samples=False,

@@ -104,7 +104,7 @@ def build_model(inputs: Inputs) -> pm.Model:
     problem = build_log_posterior(specify(inputs), by_name=True)
     spec, hierarchy, table, count = problem.spec, problem.hierarchy, problem.observations, len(inputs.countries)
     coords = {"country": inputs.countries, "observation": table.index} | knot_labels(spec)
-    with pm.Model(coords=coords | stacked_labels(hierarchy, inputs.countries)) as model:
+    with pm.Model(coords=coords | stacked_labels(hierarchy, inputs.countries), model=None) as model:
         named = _name_globals(spec, hierarchy)
         _name_the_rest(spec, hierarchy, named)
 

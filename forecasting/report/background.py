@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from calibration.results.diagnostics import extension
 from calibration.results.fit import Fit
 from countries.codes import country_name
 from countries.surveillance.validation import warnings_in
@@ -123,10 +124,11 @@ def _span(values: list[float]) -> str:
 def settings(fit: Fit) -> dict[str, Any]:
     values, inputs, diagnostics = fit.values.to_dict("list"), fit.inputs, fit.diagnostics
     sampling = f"Laplace approximation, {diagnostics['draws']} draws"
-    if diagnostics["method"] == "nuts":
-        sampling = f"Hamiltonian Monte Carlo, {diagnostics['chains']} chains of {diagnostics['draws']} draws"
+    if diagnostics["method"] != "laplace":
+        sampler = diagnostics.get("sampler", "Hamiltonian Monte Carlo")
+        sampling = f"{sampler}, {diagnostics['chains']} chains of {diagnostics['draws']} draws"
         tune = diagnostics.get("tune", inputs.config.sampler.tune)
-        sampling += f" after {tune} tuning steps" if tune else ""
+        sampling += f" after {tune} warm-up draws" if tune else ""
     options = fit.options.model_dump(exclude={"window_days", "contacts"})
     config = inputs.config.model_dump(
         mode="json", by_alias=True, exclude_defaults=True, exclude={"sampler", "preset", "disease"}
@@ -137,6 +139,7 @@ def settings(fit: Fit) -> dict[str, Any]:
             "Preset": inputs.config.preset,
             "Period": f"the last {days} days" if (days := fit.period.window_days) else "from each country's outbreak",
             "Method": sampling,
+            **({"Model": changes} if (changes := extension(diagnostics)) else {}),
             "Seed": fit.seed,
             "Mixing": "homogeneous" if inputs.contacts is None else "contact matrices by age and setting",
             "Model options": _in_words(options, nested=False),

@@ -20,6 +20,8 @@ from calibration.reparameterisation.transform import reparameterise
 from countries.example import example_data
 from ecdc_model import InputError
 
+CALIBRATED = {"r0", "imported_cases", "npi_scale", "detection_level", "death_report_days"}
+CALIBRATED |= {"latent_days", "mild_infectious_days", "transmission_drift", "cases_noise"}
 QUICK = {"seed": 1, "chains": 2, "tune": 30, "draws": 30, "cores": 1}
 
 
@@ -31,7 +33,11 @@ def without_compiling():
 
 @pytest.fixture(scope="module")
 def inputs():
-    return load_inputs(example_data().query("series in ('cases', 'deaths')"), countries="IT,SE", until="2020-04-05")
+    """Few parameters are calibrated, since PyMC takes seconds to derive a large model's density."""
+    data = example_data().query("series in ('cases', 'deaths')")
+    spec = specify(load_inputs(data))
+    fixed = {name: spec.values[name][0] for name in spec.priors if name not in CALIBRATED}
+    return load_inputs(data, countries="IT,SE", until="2020-04-05", config={"fixed": fixed})
 
 
 @pytest.fixture(scope="module")

@@ -166,8 +166,8 @@ def test_the_diagnostics_are_arvizs(sampled):
     data, found = sampled.to_arviz(), sampled.diagnostics
     tail = az.ess(data, var_names=[str(name) for name in sampled.posterior], method="tail", prob=(0.05, 0.95))
     assert found["min_ess_tail"] == pytest.approx(min(float(ess.min()) for ess in tail.values()), rel=0.01)
-    bfmi = az.bfmi(data)
-    assert found["min_bfmi"] == pytest.approx(float(np.min(bfmi if isinstance(bfmi, np.ndarray) else bfmi["energy"])))
+    energy = data["sample_stats"]["energy"].to_numpy()
+    assert found["min_bfmi"] == pytest.approx(np.min(az.bfmi(energy - energy.mean())))
 
 
 def test_a_window_recovers_a_changing_reproduction_number():
