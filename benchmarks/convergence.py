@@ -1,6 +1,7 @@
 """Whether fits that nobody tuned converge: python -m benchmarks.convergence [--sweep SEED]"""
 
 import argparse
+import os
 import time
 import warnings
 from collections.abc import Iterator
@@ -76,11 +77,17 @@ def sweep(seed: int, count: int) -> Iterator[tuple[str, Inputs]]:
         yield label, _inputs(source, chosen, until, series, measures=measures)
 
 
+def _processor_seconds() -> float:
+    """With those of the chains' processes."""
+    return sum(os.times()[:4])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sweep", type=int, metavar="SEED", help="draw fits in place of the five hard ones")
     parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--seeds", nargs="+", type=int, help="of the sampler; by default 1 to 3, or 1 in a sweep")
+    parser.add_argument("--method", choices=["hmc", "nuts"], default="hmc")
     parser.add_argument("--cores", type=int)
     options = parser.parse_args()
     require_data()
@@ -88,9 +95,9 @@ def main() -> None:
     rows = []
     for label, inputs in known_cases() if options.sweep is None else sweep(options.sweep, options.count):
         for seed in options.seeds or ([1, 2, 3] if options.sweep is None else [1]):
-            wall, processor = time.perf_counter(), time.process_time()
-            found = fit(inputs, seed=seed, cores=options.cores).diagnostics
-            rows.append((found["converged"], time.perf_counter() - wall, time.process_time() - processor))
+            wall, processor = time.perf_counter(), _processor_seconds()
+            found = fit(inputs, seed=seed, method=options.method, cores=options.cores).diagnostics
+            rows.append((found["converged"], time.perf_counter() - wall, _processor_seconds() - processor))
             print(f"{label}; seed {seed}; {rows[-1][2]:.0f} s of processor time\n  {verdict(found)}", end=" ")
             print({name: found[name] for name in ("attempts", "gradients_per_draw", "other_modes")}, end=" ")
             print(f"Worst: {found['worst'][0]['parameter']}", flush=True)

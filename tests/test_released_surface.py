@@ -19,7 +19,8 @@ PACKAGES = ("ecdc_model", "ecdc_model.classic", "countries", "calibration", "for
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 REQUIRED = "required"
 # The last release's default was HMC under the name "nuts". It is still HMC, and "nuts" still works.
-RENAMED_DEFAULTS = {("method", "'nuts'"): "'hmc'", ("--method", "'nuts'"): "'hmc'"}
+SUCCESSORS = {("method", "'nuts'"): "'hmc'", ("--method", "'nuts'"): "'hmc'"}
+SUCCESSORS["format_version", "2"] = "3"  # a new fit has the present format
 
 
 def default_of(value):
@@ -123,7 +124,7 @@ def test_every_released_call_and_command_takes_the_same_arguments(release, today
     for call, released in json.loads(release.read_text())["calls"].items():
         now = today["calls"][call]
         for name, (place, default) in released.items():
-            default = RENAMED_DEFAULTS.get((name, default), default)
+            default = SUCCESSORS.get((name, default), default)
             if name not in now or place not in (None, now[name][0]) or default not in (REQUIRED, now[name][1]):
                 broken.append(f"{call}: {name} was {[place, default]}, and is {now.get(name, 'gone')}")
         broken += [f"{call}: needs {name}" for name in now if name not in released and now[name][1] == REQUIRED]

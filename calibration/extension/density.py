@@ -87,13 +87,16 @@ class ExtendedDensity:
 
     def graph(self, vector: Any) -> Any:
         """The log density, up to a constant."""
-        user, values, names, total = self.user, self._added(vector), list(self.user.terms), pt.zeros(())
-        if self.target and user.keeps_built_in_terms:
-            total, x = _Transform(self.target)(vector[: self.z_size])  # type: ignore[misc]
-            values, names = values | user.split(x), [name for name in names if name not in BUILT_IN_TERMS]
-        elif self.target:  # the kernel gives only the log Jacobian
-            prior_and_jacobian, x = _Transform(self.target.without_likelihood())(vector[: self.z_size])  # type: ignore[misc]
-            values, total = values | user.split(x), prior_and_jacobian - _log_prior(self.target.problem.hierarchy, x)
+        user, values, names = self.user, self._added(vector), list(self.user.terms)
+        total: Any = pt.zeros(())
+        if self.target:
+            target = self.target if user.keeps_built_in_terms else self.target.without_likelihood()
+            total, x = _Transform(target).make_node(vector[: self.z_size]).outputs
+            values |= user.split(x)
+            if user.keeps_built_in_terms:
+                names = [name for name in names if name not in BUILT_IN_TERMS]
+            else:  # all terms are the user's, so only the log Jacobian is wanted of the kernel
+                total -= _log_prior(target.problem.hierarchy, x)
         if not names:
             return total
         replacements = {value: value.type.filter_variable(values[value.name]) for value in user.model.value_vars}

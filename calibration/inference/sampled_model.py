@@ -45,4 +45,5 @@ class _Density(KernelOp):
 
 def built_in_model(target: Reparameterised) -> SampledModel:
     size = target.problem.hierarchy.size
-    return flat_model(size, lambda z: _Density(target.density, (), (size,))(z)[0])
+    density = _Density(target.density, (), (size,))
+    return flat_model(size, lambda z: density.make_node(z).outputs[0])

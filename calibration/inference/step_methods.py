@@ -43,6 +43,8 @@ class HamiltonianMC(pm.HamiltonianMC):
     long paths serve the directions that the mass matrix leaves too wide.
     """
 
+    path_length: float
+
     def _hamiltonian_step(self, start: Any, p0: np.ndarray, step_size: float) -> Any:
         longest = self.path_length
         length = (longest if self.iter_count % 2 else math.pi / 2) + math.pi / 2 * self.rng.uniform(-_JITTER, _JITTER)

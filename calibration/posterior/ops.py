@@ -1,6 +1,6 @@
 """The compiled model as a PyTensor operation, for both PyTensor 2 and 3."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
@@ -17,7 +17,7 @@ from calibration.posterior.log_posterior import LogPosterior
 class KernelOp(Op):
     """Wraps a call of the kernels, from arrays to arrays of these ``shapes``. It has no gradient."""
 
-    def __init__(self, function: Callable[..., Sequence[Any]], *shapes: tuple[int, ...]) -> None:
+    def __init__(self, function: Callable[..., Iterable[Any]], *shapes: tuple[int, ...]) -> None:
         self.function, self.shapes = function, shapes
 
     def make_node(self, *inputs: Any) -> Apply:

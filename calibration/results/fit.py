@@ -139,8 +139,8 @@ class Fit:
         groups["posterior_predictive"], groups["log_likelihood"] = named_draws.predict(by_name, values, rng)
         library = group_of(trace, "posterior").attrs.get("inference_library")
         method = "hmc" if "path_length" in statistics else "nuts"
-        report = {"method": method, "sampler": f"your own run of {library or 'a sampler'}", "tune": None, "seconds": {}}
-        return finished(problem, groups, diagnose(posterior, statistics) | report, seed)
+        report = diagnose(posterior, statistics) | {"method": method, "tune": None, "seconds": {}}
+        return finished(problem, groups, report | {"sampler": f"your own run of {library or 'a sampler'}"}, seed)
 
     def summary(self) -> pd.DataFrame:
         """The median and 95% interval of each calibrated parameter, by country where it has one for each."""
