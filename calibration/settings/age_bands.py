@@ -34,25 +34,36 @@ def banded_series(disease: Disease, table: pd.DataFrame) -> list[Series]:
 
 def suited_to_bands(disease: Disease, table: pd.DataFrame, named: Collection[str]) -> Disease:
     """``disease`` with factors such as ``severity_15_64``. A decade's factor that the user has ``named`` stays."""
-    names = tuple(series.name for series in banded_series(disease, table))
-    if not names:
+    labels = {
+        s.name: set(table.loc[table["series"] == s.name, "age_group"]) - {""} for s in banded_series(disease, table)
+    }
+    bands = frozenset((name, band) for name, of_series in labels.items() for band in as_bands(of_series))
+    if not bands:
         return disease
-    labels = set(table.loc[table["series"].isin(names), "age_group"]) - {""}
-    return _suited(disease, names, as_bands(sorted(labels)), frozenset(named))
+    # Surveillance of an endemic disease covers other hospitals and ages in each place, so each has its own factors.
+    pooled = bool(disease.attack_rate) and table.loc[table["age_group"] != "", "country"].nunique() > 1
+    return _suited(disease, bands, frozenset(named), pooled)
 
 
 @lru_cache
-def _suited(disease: Disease, names: tuple[str, ...], bands: tuple[AgeBand, ...], named: frozenset[str]) -> Disease:
-    groups = split_at(disease.age_bands, bands)
+def _suited(
+    disease: Disease, series_bands: frozenset[tuple[str, AgeBand]], named: frozenset[str], pooled: bool
+) -> Disease:
+    every_band = [band for _, band in series_bands]
+    groups = split_at(disease.age_bands, every_band)
     if len(groups) <= _MOST_GROUPS:
         disease = disease.with_age_groups(as_labels(groups))
-    spans = _spans(disease.age_bands, bands)
-    rows = {SEVERITY_ROW, *(disease.series_by_name[name].age_factors for name in names)}
-    for row in [row for row in disease.age_factors if row in rows]:
-        disease = _with_band_factors(disease, row, spans, named)
-    for name in names:
-        if not disease.series_by_name[name].age_factors:
-            disease = _with_reporting_factors(disease, disease.series_by_name[name], spans)
+    bands_by_row: dict[str, list[AgeBand]] = {}
+    for series in disease.series:
+        bands = [band for name, band in series_bands if name == series.name]
+        if series.age_factors and bands:
+            bands_by_row.setdefault(series.age_factors, []).extend(bands)
+        elif bands:
+            disease = _with_reporting_factors(disease, series, _spans(disease.age_bands, bands))
+    if bands_by_row:
+        bands_by_row.setdefault(SEVERITY_ROW, every_band)
+    for row in [row for row in disease.age_factors if row in bands_by_row]:
+        disease = _with_band_factors(disease, row, _spans(disease.age_bands, bands_by_row[row]), named, pooled)
     return disease
 
 
@@ -67,7 +78,9 @@ def _factor_name(stem: str, span: AgeBand) -> str:
     return f"{_AGE_SUFFIX.sub('', stem)}_{str(span).replace('-', '_').replace('+', '_plus')}"
 
 
-def _with_band_factors(disease: Disease, row: str, spans: Sequence[AgeBand], named: Collection[str]) -> Disease:
+def _with_band_factors(
+    disease: Disease, row: str, spans: Sequence[AgeBand], named: Collection[str], pooled: bool
+) -> Disease:
     """The parameters that the bands' factors replace become definitions, so formulas can still use them."""
     parameters = disease.parameters_by_name
     used = [parse(str(entry)).names for entry in disease.by_group[row]]
@@ -76,7 +89,8 @@ def _with_band_factors(disease: Disease, row: str, spans: Sequence[AgeBand], nam
     for age, span in enumerate(spans):
         if not kept & set(used[age]):
             entries[age] = name = _factor_name(used[age][0], span)
-            added[name] = replace(parameters[used[age][0]], name=name)
+            template = parameters[used[age][0]]
+            added[name] = replace(template, name=name, pooling="pooled" if pooled else template.pooling)
     sizes = membership(disease.age_bands) @ STANDARD_PYRAMID
     replaced = {
         name: weighted_mean(entries, sizes * np.array([name in names for names in used]))
