@@ -9,6 +9,9 @@ class Published(NamedTuple):
     live: bool = False  # the publisher still updates it, so that a cached copy goes stale
 
 
+# From ECDC's notes on ERVISS's files: these countries' rates are per so many consultations.
+PER_CONSULTATIONS = {"CY": 100, "LU": 100, "MT": 100, "FI": 100_000}
+
 _GITHUB = "https://raw.githubusercontent.com"
 _ERVISS = f"{_GITHUB}/EU-ECDC/Respiratory_viruses_weekly_data/main/data"
 _RESPICAST = f"{_GITHUB}/european-modelling-hubs/RespiCast-Covid19/main/target-data"

@@ -9,16 +9,18 @@ from countries.codes import country_name, known_code, parent_country
 from countries.files.tables import Source
 from countries.options import DataOptions
 from countries.population.table import PopulationFile, built_in, read_population
+from countries.publishers import PER_CONSULTATIONS
 from ecdc_model.errors import InputError
-from ecdc_model.names import RATES
 
 # Censuses and borders differ less: Eurostat's Cyprus is 0.68 of the UN's.
 _LEAST_RATIO = 0.6
 # As shares of the population, each several times the worst of COVID-19 in any country.
 _MOST_IN_ALL = {"cases": 1.0, "deaths": 0.03, "hospital_admissions": 0.2, "icu_admissions": 0.03}
 _PANDEMIC = "3000D"  # the span to which those apply; decades of winters add up to more
+# These two apply to the last year. Each is at least twice the most in Our World in Data's and ERVISS's files.
 _MOST_IN_A_YEAR = {"hospital_admissions": 0.03}
-_MOST_A_WEEK = dict.fromkeys(RATES, 100_000)  # consultations per 100,000
+_MOST_CONSULTATIONS = {"ili_rate": 1.6, "ari_rate": 3.0}  # for each person
+_A_YEAR = pd.Timedelta(weeks=52)
 _MOST_IN_BEDS = {"hospital_occupancy": 0.02, "icu_occupancy": 0.005}
 _MOST_CASES_A_DAY = 0.03  # as the median of the five highest days
 _IN_THOUSANDS = "if it is in thousands, multiply it by 1,000"
@@ -55,10 +57,20 @@ def population_warnings(
                 cause = "check the counts' unit, that they are not running totals, and that they are this place's"
                 message = f"{country_name(str(place))} has {people:,.0f} people but {count:,.0f} {series}; {cause}"
                 warnings.append((place, "population_size", message))
-    rates = table[7 * table["value"] / table["days"] > table["series"].map(_MOST_A_WEEK).astype(float)]
+    return warnings + _about_the_rates(table)
+
+
+def _about_the_rates(table: pd.DataFrame) -> list[tuple[str, str, str]]:
+    warnings = []
+    rates = table[table["series"].isin(list(_MOST_CONSULTATIONS)) & (table["age_group"] == "")]
     for (place, series), rows in rates.groupby(["country", "series"]):
-        message = f"{series} reaches {rows['value'].max():,.0f} per 100,000, over one a person a week; check its unit"
-        warnings.append((place, "population_size", message))
+        total = rows.loc[rows["date"] > rows["date"].max() - _A_YEAR, "value"].sum()
+        # A rate among consultations can be as high as all of them, in every week.
+        if total > 100_000 * (52 if place in PER_CONSULTATIONS else _MOST_CONSULTATIONS[series]):
+            message = (
+                f"{series} adds up to {total:,.0f} per 100,000 in the last year, which is too many; check its unit"
+            )
+            warnings.append((place, "population_size", message))
     return warnings
 
 
@@ -113,7 +125,9 @@ def _excess(rows: pd.DataFrame, people: float) -> tuple[str, float]:
             else:
                 found = [(str(series), once.rolling(_PANDEMIC).sum().max(), _MOST_IN_ALL[series])]
             if series in _MOST_IN_A_YEAR:
-                found.insert(0, (f"{series} in a year", once.rolling("364D").sum().max(), _MOST_IN_A_YEAR[series]))
+                found.insert(
+                    0, (f"{series} in the last year", once.rolling(_A_YEAR).sum().iloc[-1], _MOST_IN_A_YEAR[series])
+                )
             if series == "cases":
                 found.append(("cases a day", daily.nlargest(5).median(), _MOST_CASES_A_DAY))
             counts |= {count: name for name, count, most in found if count > most * people}

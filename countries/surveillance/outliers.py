@@ -21,7 +21,7 @@ from ecdc_model.seasons import holidays
 
 # Of the newest run of doubted weeks in a series; ``reported`` and ``expected`` are those of its last week.
 SUSPECT_COLUMNS = ["country", "series", "start", "end", "cause", "probability", "reported", "expected"]
-LEFT_OUT_FROM, WARNED_FROM = 0.5, 0.1  # probabilities of a gross error
+LEFT_OUT_FROM, WARNED_FROM = 0.5, 0.07  # probabilities of a gross error
 _GROSS = np.log(1.8)  # the least error that counts, in log(x + 1)
 _NEWEST_WEEKS, _RECENT_WEEKS = 2, 4  # a doubted run that ends in the first is a warning; one left out, in the second
 _DISCONTINUED_WEEKS = 12  # what lies this far behind the newest data of all is no warning

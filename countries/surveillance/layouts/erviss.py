@@ -9,6 +9,7 @@ import pandas as pd
 
 from countries.codes import fold, known_code
 from countries.files.tables import parse_text, refuse
+from countries.publishers import PER_CONSULTATIONS
 from countries.surveillance.conversion import Reading
 from countries.surveillance.layouts.dates import dated
 from countries.surveillance.layouts.layout import Part, published_layout
@@ -20,8 +21,6 @@ from countries.surveillance.tidy import Notes, with_all_columns
 from countries.surveillance.vocabulary import Meaning
 from ecdc_model.names import RATES
 
-# From ECDC's notes on the files: these countries' rates are per so many consultations.
-_PER_CONSULTATIONS = {"CY": 100, "LU": 100, "MT": 100, "FI": 100_000}
 _COUNTS = ("cases", "deaths", "hospital_admissions", "icu_admissions")
 _FEW = 5  # beside a larger count, a week with no row is more likely a missed report than a zero
 _QUIET_SPELL, _LONGEST_SPELL = 4, 35  # weeks
@@ -51,9 +50,9 @@ def _per_100_000(file: Reading, parts: list[Part]) -> list[Part]:
     for meaning, rows in parts:
         factors = {}
         if meaning.series in RATES:
-            for country, values in rows[rows["country"].isin(_PER_CONSULTATIONS)].groupby("country")["value"]:
+            for country, values in rows[rows["country"].isin(PER_CONSULTATIONS)].groupby("country")["value"]:
                 message = "the rates are per 100,000 consultations, not people"
-                if _PER_CONSULTATIONS[country] == 100 and values.max() <= 100:  # or else they were converted before
+                if PER_CONSULTATIONS[country] == 100 and values.max() <= 100:  # or else they were converted before
                     factors[country] = 1000
                     message += "; the file has them per 100, so they are multiplied by 1,000"
                 file.note("denominator", message, country, meaning.series)
