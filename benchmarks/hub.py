@@ -70,6 +70,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", nargs="+", choices=METHODS, default=["laplace"], help="one or more")
     parser.add_argument("--origins", choices=list(ORIGINS), default="tuning")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth of those origins")
     parser.add_argument("--no-hospitals", action="store_true", help="only cases and deaths, which are strictly as-of")
     parser.add_argument("--out", type=Path, help="keep the backtests here, and resume them")
     parser.add_argument("--config", type=Path)
@@ -83,7 +84,7 @@ def main() -> None:
             started = time.perf_counter()
             result = forecasting.backtest(
                 [DATA / "hub" / "truth_as_of.csv.gz", *([] if options.no_hospitals else OCCUPANCY)],
-                ORIGINS[options.origins],
+                ORIGINS[options.origins][options.every // 2 :: options.every],
                 out=(options.out or Path(scratch)) / f"{options.origins}-{method}",
                 method=method,
                 seed=1,

@@ -155,6 +155,7 @@ def _doubted_runs(weeks: pd.DataFrame) -> Iterator[pd.DataFrame]:
     totals = doubted.loc[doubted["age_group"] == "", ["country", "series", "end"]]
     named = set(totals.itertuples(index=False, name=None))
     for _, run in doubted.groupby((~goes_on).cumsum()):
+        run = run[run["probability"].cummax() >= run["probability"].max() / 2]  # from where the doubt sets in
         if run["weeks_ago"].iloc[-1] >= _NEWEST_WEEKS:
             run = run[run["probability"] >= LEFT_OUT_FROM]
         # An age band's error that shows in the total is named once, for the total.

@@ -71,6 +71,11 @@ def validate(
             if (country, series, kind) not in noted:
                 noted.add((country, series, kind))
                 found.add(kind, message, country, series)
+    for week in _incomplete_last_weeks(read, notes, options).itertuples():
+        message = f"the week ending {week.date:%Y-%m-%d} is far below the two before, and seems incomplete: left out"
+        found.add(
+            "suspect", f'{message}; incomplete = "keep" {_IN_CONFIG} keeps it', week.country, week.series, week.date
+        )
     for country in _with_more_deaths_than_cases(cleaned):
         found.add("more_deaths", "there are more deaths than cases; check that the two are not swapped", country)
     for country in _with_only_icu_admissions(read):
@@ -187,6 +192,14 @@ def _sums_on_shared_dates(table: pd.DataFrame, one: str, other: str) -> pd.DataF
     first, second = (rows[rows["series"] == name].rename(columns={"value": name}) for name in (one, other))
     both = first.merge(second, on=["country", "date", "days"]).assign(dates=1)
     return both.groupby("country")[[one, other, "dates"]].sum()
+
+
+def _incomplete_last_weeks(read: pd.DataFrame, notes: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
+    """The recent weekly totals that a fault rule left out unasked. A last day is too often incomplete for a warning."""
+    is_recent = read["date"] > read["date"].max() - pd.Timedelta(days=_RECENT)
+    weeks = read[is_recent & (read["days"] == WEEK) & (read["age_group"] == "") & (options.drop_last_days == 0)]
+    left_out = notes[(notes["kind"] == "incomplete") & ~notes["message"].str.startswith("ages ")]
+    return weeks.merge(left_out[["country", "series", "date"]].astype(weeks.dtypes[["country", "series", "date"]]))
 
 
 def _with_more_deaths_than_cases(table: pd.DataFrame) -> list[str]:

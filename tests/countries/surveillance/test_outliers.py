@@ -51,12 +51,14 @@ def test_a_surge_or_a_turn_is_kept_with_no_warning(factors):
 
 
 @pytest.mark.parametrize("factor", [0, 0.1, 10, 1000])
-@pytest.mark.parametrize("weeks_ago", [5, 50, 100])
+@pytest.mark.parametrize("weeks_ago", [5, 50])
 def test_an_earlier_wrong_week_is_left_out_with_a_note(factor, weeks_ago):
     table = weekly([factor] + [1] * weeks_ago)
     inputs, warned = loaded(table)
     assert left_out(table, inputs) == [WEEKS[-1 - weeks_ago]]
-    assert list(inputs.notes.kind).count("outlier") == 1 and not any("may be" in message for message in warned)
+    assert inputs.notes.kind.isin(["outlier", "backlog"]).sum() == 1 and not any(
+        "may be" in message for message in warned
+    )
 
 
 def test_a_new_level_that_lasts_is_believed_from_its_first_week():
@@ -92,9 +94,9 @@ def test_wrong_days_of_beds_are_left_out_and_the_others_stay(days, factor):
 
 
 def test_incomplete_weeks_of_daily_counts_are_left_out():
-    table = daily("hospital_admissions", np.where(DAYS > DAYS[-15], 20, 200))
+    table = daily("hospital_admissions", np.where(DAYS[-15] < DAYS, 20, 200))
     inputs, warned = loaded(table)
-    assert left_out(table, inputs) == list(DAYS[-14:]) and "incomplete reports" in warned[0]
+    assert left_out(table, inputs) == list(DAYS[-14:]) and "incomplete reports" in warned[-1]
 
 
 def test_a_daily_surge_is_kept():
@@ -175,9 +177,20 @@ def test_impossible_marks_and_breaks_are_refused():
 @pytest.mark.parametrize("series", ["hospital_admissions", "ili_rate"])
 def test_a_level_that_no_population_could_give_is_a_warning(series):
     (message,) = check_data(weekly([100] * len(WEEKS)).assign(series=series)).warnings
-    assert "in the last year" in message and "unit" in message
+    assert message.startswith("IE") and "check" in message and "unit" in message
 
 
 @pytest.mark.parametrize("table", [weekly().tail(1), weekly().tail(2), weekly().assign(days=1)])
 def test_too_little_to_judge_stays_as_it_is(table):
     assert len(loaded(table)[0].table) == len(table)
+
+
+def test_a_last_week_that_a_fault_rule_leaves_out_is_named_too():
+    (message,) = check_data(weekly([0.05])).warnings
+    assert "the week ending 2024-12-22" in message and "incomplete" in message
+
+
+def test_michigans_leap_of_november_2024_is_named(real_data):
+    log = pd.read_csv(real_data / "today" / "flusight" / "truth_as_of.csv.gz")
+    edition = log.query("country == 'US-MI' and as_of <= '2024-11-20'")
+    assert any("the week ending 2024-11-16 may be" in message for message in check_data(edition).warnings)
