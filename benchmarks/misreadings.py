@@ -29,9 +29,9 @@ def main() -> None:
                 values = long[random.integers(len(long))]
                 start = random.integers(len(values) - length)
                 if (counts := values[start : start + length]).mean() >= 1:
-                    for truth, given in (("counts", counts), ("totals", values.cumsum()[start : start + length])):
+                    for truth, stretch in (("counts", counts), ("totals", values.cumsum()[start : start + length])):
                         results.append(
-                            (truth, period, length, VERDICTS.get(cumulative_evidence(given), "read as counts"))
+                            (truth, period, length, VERDICTS.get(cumulative_evidence(stretch), "read as counts"))
                         )
     table = pd.DataFrame(results, columns=["truth", "period", "values", "verdict"])
     shares = table.groupby(["truth", "period", "values"])["verdict"].value_counts(normalize=True)

@@ -41,11 +41,44 @@ def test_erviss(name, pathogen, prefix):
     path = DATA / f"today/erviss/{name}.csv.gz"
     raw = pd.read_csv(path).drop_duplicates().query("age != 'unk'")
     raw = raw[raw["pathogentype"] == pathogen] if pathogen else raw
+    per_100 = raw["countryname"].isin(["Cyprus", "Luxembourg", "Malta"]) & (name == "ILIARIRates")
+    raw = raw.assign(value=raw["value"].mask(per_100, 1000 * raw["value"]))
     series = (prefix + raw["indicator"]).replace(ERVISS_NAMES | {"detections": "cases"})
     table = read_data(path, disease=pathogen).table
     assert totals(table) == pytest.approx(totals(raw.assign(series=series)))
     assert table["date"].max() == pd.to_datetime(raw["yearweek"].max() + "-7", format="%G-W%V-%u")
     assert (table["days"] == table["series"].str.endswith("occupancy").map({True: 1, False: 7})).all()
+
+
+def test_czechias_omitted_weeks_are_zero_but_not_frances_or_hungarys():
+    table = read_data(DATA / "today/erviss/nonSentinelSeverity.csv.gz", disease="influenza").table
+    rows = known_at(table, "2023-10-29").query("series == 'hospital_admissions' and age_group == ''")
+    assert rows.query("country == 'CZ'")["value"].tail(6).tolist() == [1, 2, 0, 0, 0, 0]
+    assert rows.groupby("country").size()[["FR", "HU"]].tolist() == [29, 24]  # the rows that they wrote
+
+
+def test_erviss_rates_are_on_respicasts_scale():
+    ours = read_data(DATA / "today/erviss/ILIARIRates.csv.gz").table
+    hubs = read_data(DATA / "today/respicast-ili/target-data/latest-ILI_incidence.csv").table
+    both = ours.merge(hubs, on=["country", "date", "series", "age_group"]).query("country in ['LU', 'MT', 'FI']")
+    assert both["country"].nunique() == 3
+    assert both["value_x"].tolist() == pytest.approx(both["value_y"].tolist())
+
+
+def test_germanys_sari_admissions_agree_with_rkis():
+    files = [DATA / f"today/erviss/{name}.csv.gz" for name in ("SARIRates", "SARITestsDetectionsPositivity")]
+    ours = read_data(files, disease="influenza").table
+    rki = read_data(DATA / "seasons/by-age/SARI-Hospitalisierungsinzidenz.tsv", disease="influenza").table
+    both = ours.merge(rki, on=["country", "date", "series", "age_group"])
+    assert len(both) > 100
+    assert both["value_x"].sum() == pytest.approx(both["value_y"].sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["IfSG_Influenzafaelle", "IfSG_RSVfaelle"])
+def test_rkis_notified_cases(name):
+    path = DATA / f"seasons/by-age/{name}.tsv"
+    raw = pd.read_csv(path, sep="\t").query("Altersgruppe != 'Unbekannt'")
+    assert totals(read_data(path).table) == {"cases": raw["Fallzahl"].sum()}
 
 
 @pytest.mark.parametrize(("edition", "days"), [("2020-11", 1), ("2025-06", 7)])

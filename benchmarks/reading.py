@@ -1,6 +1,7 @@
-"""Time and memory of reading and cleaning, up to ten times the size of ECDC's final file and of ERVISS's largest.
+"""Time and memory of reading and cleaning: large files, and histories of up to thirty years.
 
-Run as ``python -m benchmarks.reading``. ECDC's scaled files are simulated; the others need ECDC_MODEL_DATA.
+Run as ``python -m benchmarks.reading``, or with ``--histories`` for those alone. The histories and ECDC's scaled files
+are simulated; the others need ECDC_MODEL_DATA.
 """
 
 import gzip
@@ -9,6 +10,7 @@ import resource
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ import pandas as pd
 import pycountry
 
 from benchmarks.real_data import DATA
-from countries import EUROPE, clean, known_at, read_data
+from countries import EUROPE, check_data, clean, known_at, read_data
 from ecdc_model.errors import InputError
 
 COUNTRIES, DAYS = 210, 295  # about the 61,900 rows of the final file
@@ -60,6 +62,42 @@ def write_oversized(path: Path) -> None:
     path.write_bytes(gzip.compress(b"IT,2020-03-01,cases,1\n" * 500_000) * 200)  # 2.2 GB unpacked
 
 
+def simulated_history(years: int, layout: str) -> pd.DataFrame:
+    """Ten countries' winters: daily in a column for each series, or weekly by age as ERVISS has them, without zeros."""
+    random = np.random.default_rng(years)
+    dates = pd.date_range(end="2025-06-29", periods=364 * years)[:: -1 if layout == "daily" else -7]
+    keys = {
+        "country": EUROPE[:10],
+        "date": dates,
+        "age": ["0-4", "5-14", "15-64", "65+"] if layout == "ERVISS" else [""],
+    }
+    table = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
+    counts = random.poisson(np.exp(4 * np.cos(2 * np.pi * table["date"].dt.day_of_year / 365)))
+    if layout == "daily":
+        return table.drop(columns="age").assign(admissions=counts, deaths=random.binomial(counts, 0.1))
+    table = table.assign(value=counts)
+    totals = table.groupby(["country", "date"], as_index=False)["value"].sum().assign(age="total")
+    table = pd.concat([table, totals]).query("value > 0").rename(columns={"country": "countryname"})
+    weeks = table.pop("date").dt.strftime("%G-W%V")
+    return table.assign(yearweek=weeks, indicator="hospitaladmissions")
+
+
+def time_histories(folder: Path) -> pd.DataFrame:
+    """Processor time to read, and to clean and validate too. Per 1,000 rows it is level if the cost is linear."""
+    results = []
+    for layout, years in product(("daily", "ERVISS"), (1, 3, 10, 30)):
+        table, path = simulated_history(years, layout), folder / "history.csv"
+        table.to_csv(path, index=False)
+        result = {"layout": layout, "years": years, "rows": len(table)}
+        for name, step in (("read", read_data), ("check", check_data)):
+            start = time.process_time()
+            step(path)
+            result[f"{name} s"] = seconds = time.process_time() - start
+            result[f"{name} ms per 1,000 rows"] = 1e6 * seconds / len(table)
+        results.append(result)
+    return pd.DataFrame(results).query("years > 1")  # the first run also loads the names of places
+
+
 def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
@@ -87,6 +125,10 @@ def measure(path: Path) -> dict[str, object]:
 
 
 def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print(time_histories(Path(folder)).round(2).to_string(index=False))
+    if "--histories" in sys.argv:
+        return
     with (
         tempfile.TemporaryDirectory() as folder,
         multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,

@@ -48,6 +48,7 @@ def read_band(label: str) -> AgeBand | None:
     A lone age is one year, or one month.
     """
     text = re.sub(r"[\u2010-\u2015\u2212]", "-", label.lower())
+    text = re.sub(r"(?<=\d) +(?=\d)", "-", text)
     text = _undo_spreadsheet_date(_YEARS.sub("y", _MONTHS.sub("m", text)))
     edges = _edges(_FILLERS.sub("", text).strip("_"))
     return AgeBand(*edges) if edges and edges[0] < min(edges[1], _OLDEST) else None

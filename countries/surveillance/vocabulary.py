@@ -1,6 +1,7 @@
 """The words by which headers, indicators and file names say what their numbers are."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -161,7 +162,8 @@ class Subject:
 
 def pathogen_in(text: str) -> str | None:
     """The one built-in disease that ``text`` mentions."""
-    found = [name for name, pattern in _PATHOGENS.items() if re.search(pattern, text.lower().replace("_", " "))]
+    words = unicodedata.normalize("NFKC", text).lower().replace("_", " ")
+    found = [name for name, pattern in _PATHOGENS.items() if re.search(pattern, words)]
     return found[0] if len(found) == 1 else None
 
 

@@ -4,7 +4,7 @@ from countries.ages import age_label, read_band, without_shared_edges, without_s
 
 SPELLINGS = {
     "5-9": ["5 to 9 years", "Y5-9", "05–09", "09-May", "05-Sep", "2024-09-05", "From 5 to 9 years", "5 bis 9 Jahre"],
-    "5-14": ["05-14", "A05-A14", "May-14", "2014-05-01", "Age05to14"],
+    "5-14": ["05-14", "A05-A14", "May-14", "2014-05-01", "Age05to14", "5 14"],
     "10-19": ["Oct-19", "2019-10-01", "age_10_19"],
     "85+": ["85 and over", "Y_GE85", ">=85", "85plus", "85 years or over", "A85+", ">84", "85 ans et plus"],
     "0-4": ["<5", "Y_LT5", "Less than 5 years", "00-04", "<=4"],

@@ -44,3 +44,11 @@ def test_choosing_countries_and_a_last_day(save):
     assert found.table["value"].tolist() == [6]
     assert found.notes.query("kind == 'no_data'")["country"].tolist() == ["ES"]
     assert check_data(save(DATA), until="2019-01-01").coverage.empty
+
+
+def test_an_unknown_layout_gets_a_draft_that_can_be_saved_as_a_config(cli, save):
+    path = save("uge,land,hosp_nye\n2025-W40,DK,3\n")
+    refused = cli("data", "check", "--data", path)
+    assert refused.code == 2
+    result = cli("data", "check", "--data", path, "--config", save(refused.out, "mapping.toml"))
+    assert "DK hospital_admissions 2025-09-29 2025-10-05" in " ".join(result.out.split())

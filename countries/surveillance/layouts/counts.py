@@ -90,6 +90,10 @@ def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_f
         message = f"they hardly ever fall, so they are read as running totals; to settle it, {_SETTING}"
         for place in dict.fromkeys(evidence.index[chosen].get_level_values("country")):
             file.note("running_totals", message, place, series)
+    elif chosen.any() and not stated and not likely.any():
+        file.note(
+            "running_totals", f"read as running totals, as they are called total; to settle it, {_SETTING}", "", series
+        )
     elif chosen.any():
         file.note("read", f"{series} are running totals")
     return pd.Series(pd.MultiIndex.from_frame(rows[STREAM]).isin(evidence.index[chosen]), rows.index)

@@ -51,7 +51,7 @@ CZECHIA = covid_layout(
 
 
 def _ukhsa_rows(file: Reading) -> Reading:
-    file = preferring(of_disease(file, ("topic",)), sex=("all",), stratum=("default",))
+    file = preferring(of_disease(file, ("metric",)), sex=("all",), stratum=("default",))
     if not file.column("in_reporting_delay_period"):
         return file
     is_incomplete = file.text("in_reporting_delay_period").str.lower() == "true"
@@ -126,7 +126,10 @@ SENTINELLES = published_layout(
     place=partial(within, columns=("geo_name", "geo_insee"), country="FR"),
     when=partial(dated, column="week"),
     values=Indicators(
-        ("inc100",), ("indicator",), {"3": Meaning("ili_rate"), "25": Meaning("ari_rate")}, keeps_unknown=False
+        ("inc100",),
+        lambda file: file.numbers("indicator").map("{:g}".format),
+        {"3": Meaning("ili_rate"), "25": Meaning("ari_rate")},
+        keeps_unknown=False,
     ),
 )
 

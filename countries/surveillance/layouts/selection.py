@@ -1,6 +1,7 @@
 """Which rows and columns of a table to read."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -57,7 +58,11 @@ def of_disease(file: Reading, pathogens: tuple[str, ...] = _PATHOGEN) -> Reading
     """
     named: dict[str, str | None]
     if column := file.column(*pathogens):
-        named = {text: pathogen_in(text) or text.lower() for text in file.text(column).unique() if text}
+        named = {
+            text: pathogen_in(text) or unicodedata.normalize("NFC", text.lower())
+            for text in file.text(column).unique()
+            if text
+        }
     else:
         column = file.column(*_LABELS)
         labels = filter(file.subject.meaning, file.text(column).unique()) if column else heading_meanings(file)

@@ -32,6 +32,8 @@ def read_layouts(file: Reading, layouts: Sequence[Layout]) -> pd.DataFrame:
 
 def _read(file: Reading, layout: Layout) -> pd.DataFrame:
     _check_pathogen(file, layout)
+    if layout.published:  # its own layout says how it is dated
+        file = file.with_options(dated_by=None)
     for select in layout.select:
         file = select(file)
     parts = layout.values(file, _keys(file, layout)) if len(file.table) else []
