@@ -16,6 +16,7 @@ from countries.files.writing import atomic_path
 from forecasting.capacity import CapacityLike
 from forecasting.checks import predictive_coverage
 from forecasting.forecasts import VALIDATED_HORIZON
+from forecasting.misfit import misfits
 from forecasting.nowcasts import NO_VERSIONS
 from forecasting.plots import views
 from forecasting.report import background, tables
@@ -76,6 +77,7 @@ def write_report(
         options=fit.options,
         diagnostics=fit.diagnostics,
         verdict=verdict(fit.diagnostics),
+        misfits=list(misfits(fit)["message"]),
         other_modes=other_modes(fit.diagnostics),
         forecast=forecast.attrs,
         dates=forecast.indexes["date"],

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from calibration import fit, load_inputs
-from ecdc_model import SERIES
-from forecasting import plot_prior_posterior, predictive_coverage, prior_warnings, residuals
+from countries import read_data
+from ecdc_model import COVID_19, SERIES
+from forecasting import misfits, plot_prior_posterior, predictive_coverage, prior_warnings, residuals, write_report
+from forecasting.cli.summaries import conclude
 
 
 def with_observed(fitted, values):
@@ -31,6 +33,39 @@ def test_data_that_the_model_misses_shows_in_its_own_series(example_fit):
     coverage = predictive_coverage(wrong)["coverage_95"]
     assert coverage["cases"] < 0.1 and coverage.drop("cases").min() > 0.9
     assert residuals(wrong).query("series == 'cases'")["residual"].median() > 2
+
+
+def test_a_good_fit_has_no_misfit(example_fit):
+    assert misfits(example_fit).empty
+
+
+def test_a_total_that_the_fit_misses_is_named_in_the_terminal_and_the_report(
+    example_fit, example_forecast, capsys, tmp_path
+):
+    observed = example_fit.groups["observed_data"]
+    chosen = ((observed["series"] == "deaths") & (observed["country"] == "IT")).values
+    values = observed["reported"].values * np.where(chosen, 2, 1)
+    wrong = with_observed(example_fit, values)
+    (found,) = misfits(wrong).itertuples()
+    assert (found.country, found.series, found.observed) == ("IT", "deaths", values[chosen].sum())
+    assert found.fitted == pytest.approx(found.observed / 2, rel=0.1)
+
+    conclude(wrong)
+    assert f"the model does not fit {found.message}" in capsys.readouterr().err
+    write_report(wrong, example_forecast.sel(country=["IT"]), tmp_path / "report.html")
+    assert found.message in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_age_band_that_the_model_cannot_reach_is_named(real_data):
+    """With its factors by age fixed, COVID-19 cannot have RSV's admissions of infants."""
+    rows = read_data(real_data / "today/erviss/nonSentinelSeverity.csv.gz", disease="rsv").table.query(
+        "country == 'IE'"
+    )
+    config = {"fixed": dict.fromkeys(COVID_19.by_age["age_severity"], 1)}
+    fitted = fit(load_inputs(rows, until="2023-12-03", config=config), seed=1, method="laplace", draws=200)
+    found = misfits(fitted).set_index("age_group")
+    assert found.at["0-4", "observed"] == 1434 > 2 * found.at["0-4", "fitted"]
+    assert found.at["0-4", "message"].startswith("IE, hospital admissions at ages 0-4: the fit gives")
 
 
 def test_the_prior_predicts_more_loosely(example_fit):
