@@ -57,13 +57,14 @@ def beds_beside_admissions(fit: calibration.Fit, reported: xr.DataArray) -> Iter
         past = np.where(np.isnan(observed[row, :, None]), admissions[:7].mean(axis=0), observed[row, :, None])
         filled = lfilter([0, 1], [1, 1 / mean_stay(fit, row) - 1], np.vstack([past, admissions]), axis=0)[PAST_DAYS:]
         weekly = (np.median(days.reshape(WEEKS, 7, -1).mean(axis=1), axis=1) for days in (beds, filled))
-        for week, (forecast, implied) in enumerate(zip(*weekly, strict=True), 1):
-            yield {"week": week, "beds": forecast, "implied": implied}
+        for forecast, implied in zip(*weekly, strict=True):
+            yield {"beds": forecast, "implied": implied}
 
 
 def hubs(options: argparse.Namespace) -> None:
     for name in HUBS:
-        folder, rows = DATA / "today" / name, []
+        folder = DATA / "today" / name
+        rows: list[dict[str, float]] = []
         rounds = sorted(set(pd.read_csv(folder / "peer_scores.csv.gz")["round_date"]))
         for date in rounds[options.every // 2 :: options.every]:
             inputs = forecasting.hub_inputs(folder, folder / "truth_as_of.csv.gz", date)

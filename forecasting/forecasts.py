@@ -21,7 +21,7 @@ from ecdc_model.errors import InputError
 from ecdc_model.names import AGE_GROUPS
 from forecasting.ensemble import Member, combine
 from forecasting.ensemble.options import ENSEMBLE, MECHANISTIC
-from forecasting.ensemble.reconciliation import reconciled
+from forecasting.ensemble.reconciliation import reconcile
 from forecasting.forecast_files import FORMAT_VERSION, described, fit_id
 from forecasting.forecast_series import as_attribute, series_of
 from forecasting.nowcasts import with_nowcast
@@ -116,7 +116,7 @@ def forecast(
         weighted = _weighted(fit)
         result = with_ensemble(result, weighted, members, fit.format_version)
         if fit.format_version >= _FIRST_RECONCILED_FORMAT:
-            result = reconciled(result, projector, weighted.table)
+            reconcile(result, projector, weighted.table)
     else:
         result = with_suspect_weeks(result, _weighted(fit), mixed=False)
     return described(result.drop_dims("age_draw"))

@@ -35,10 +35,10 @@ class Place:
     rng: np.random.Generator
 
 
-def reconciled(forecast: xr.Dataset, projector: Projector, table: pd.DataFrame) -> xr.Dataset:
-    """The ensemble's forecast with ``reported`` and ``burden`` made coherent. ``table`` is the data that was pooled."""
+def reconcile(forecast: xr.Dataset, projector: Projector, table: pd.DataFrame) -> None:
+    """Make ``reported`` and ``burden`` coherent, in place since draws are large. ``table`` is the pooled data."""
     declared, codes, until = projector.disease.series_by_name, projector.inputs.countries, projector.inputs.until
-    expected, reported = forecast["expected"].to_numpy()[0], forecast["reported"].to_numpy()[0].copy()
+    expected, reported = forecast["expected"].to_numpy()[0], forecast["reported"].to_numpy()[0]
     pooled = (forecast["weights"].sel(member=MECHANISTIC) < 1).to_pandas()
     recent = table[(until - table["date"]).dt.days <= MAX_GAP]
     current = set(zip(recent["country"], recent["series"], strict=True))
@@ -64,11 +64,8 @@ def reconciled(forecast: xr.Dataset, projector: Projector, table: pd.DataFrame) 
             observed = [name for name in declared if pooled.at[code, name] or (code, name) in current]
             reconcile_series(place, declared, observed, list(summed))
 
-    burden = quantiles(burden_by_age(reported, forecast["burden_draws"].to_numpy()[0], list(declared.values())))
-    return forecast.assign(
-        reported=forecast["reported"].copy(data=reported[None]),
-        burden=forecast["burden"].copy(data=burden[None].astype(np.float32)),
-    )
+    burden = burden_by_age(reported, forecast["burden_draws"].to_numpy()[0], list(declared.values()))
+    forecast["burden"][0] = quantiles(burden)
 
 
 def _sum_of_parts(paths: np.ndarray, codes: Sequence[str], total: Total) -> np.ndarray:
@@ -97,8 +94,7 @@ def reconcile_series(
         if name in summed or not guides:
             continue
         if name not in observed:
-            guide = admissions or min(guides, key=lambda guide: _distance(series, guide, place.delays))
-            place.reported[name][:] = _derived(place, series, guide, is_stock=guide is admissions)
+            place.reported[name][:] = _derived(place, series, [admissions] if admissions else _closest(series, guides))
         elif admissions in guides:
             # Observed beds keep their paths, but the highest goes to the draw whose admissions fill the most.
             filled = _following(place, series, admissions).sum(axis=0)
@@ -115,19 +111,22 @@ def reconcile_series(
                 np.maximum(whole, part, out=whole)
 
 
-def _distance(series: Series, guide: Series, delays: Mapping[str, float]) -> tuple[bool, bool, bool, float]:
-    """The best guide shares the series' drift, is as prompt, is a count, and comes at the nearest time."""
-    unrelated = not set(series.drifts) & set(guide.drifts)
-    return unrelated, series.prompt != guide.prompt, not guide.is_count, abs(delays[series.name] - delays[guide.name])
+def _closest(series: Series, guides: Sequence[Series]) -> Sequence[Series]:
+    """Those that share the series' drift; or else the counts, since a rate holds other causes too; or else all."""
+    related = [guide for guide in guides if set(series.drifts) & set(guide.drifts)]
+    return related or [guide for guide in guides if guide.is_count] or guides
 
 
-def _derived(place: Place, series: Series, guide: Series, is_stock: bool) -> np.ndarray:
-    """Paths of a series without data. A stock of the guide's own people has no counting noise besides the guide's."""
-    means = np.minimum(_following(place, series, guide) * place.ratios[series.name], series.limit(place.population))
+def _derived(place: Place, series: Series, guides: Sequence[Series]) -> np.ndarray:
+    """The paths of a series without data."""
+    limit = series.limit(place.population)
+    means = np.mean([_following(place, series, guide) for guide in guides], axis=0) * place.ratios[series.name]
+    means = np.minimum(means, limit)
     if not series.is_count:
         return means
-    counts = np.floor(means + place.rng.random(means.shape[1])) if is_stock else place.rng.poisson(means)
-    return np.minimum(counts, series.limit(place.population))
+    # Beds hold the very patients that the draw admits, so they are rounded and get no further counting noise.
+    counts = np.floor(means + place.rng.random(means.shape[1])) if series.stay else place.rng.poisson(means)
+    return np.minimum(counts, limit)
 
 
 def _following(place: Place, series: Series, guide: Series) -> np.ndarray:
