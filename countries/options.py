@@ -118,7 +118,7 @@ class Mark(Section):
     status: Literal["incomplete", "wrong", "correct"]
     """Values that are `incomplete` or `wrong` are left out. Those that are `correct` are never taken for outliers."""
     start: dt.date
-    """The first day. Any one day of a week marks its weekly value."""
+    """The first day. Any one day of a week marks its weekly count."""
     end: dt.date | None = None
     """The last day. Default: `start`."""
     country: str | None = None

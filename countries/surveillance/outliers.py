@@ -19,17 +19,18 @@ from countries.surveillance.vocabulary import Subject
 from ecdc_model.names import RATES
 from ecdc_model.seasons import holidays
 
-# Of the newest run of doubted weeks in a series; ``reported`` and ``expected`` are those of its last week.
+# Of the newest run of suspect weeks in a series; ``reported`` and ``expected`` are those of its last week.
 SUSPECT_COLUMNS = ["country", "series", "start", "end", "cause", "probability", "reported", "expected"]
 LEFT_OUT_FROM, WARNED_FROM = 0.5, 0.07  # probabilities of a gross error
 _GROSS = np.log(1.8)  # the least error that counts, in log(x + 1)
-_NEWEST_WEEKS, _RECENT_WEEKS = 2, 4  # a doubted run that ends in the first is a warning; one left out, in the second
+_NEWEST_WEEKS, _RECENT_WEEKS = 2, 4  # a suspect run that ends in the first is a warning; one left out, in the second
 _DISCONTINUED_WEEKS = 12  # what lies this far behind the newest data of all is no warning
 _DIPS_AT_CHRISTMAS = ("cases", "deaths", *RATES)  # they depend on open practices and offices
 _HOLIDAY_SD, _PART_WEEK_SD = 0.6, 0.4  # of the log value of a whole week of holidays, and of a week with no day
 _OUTBREAK_WEEKS, _OUTBREAK_LEVEL = 6, 20  # with fewer weeks above 0 and a lower level, a leap is an outbreak's start
 _SPIKE, _SPIKE_UNITS = 3, 20  # a day's level that is this many times off the days around it, and this many units
 _DAILY = 3  # reports in a week, from which a stream counts as daily
+_ROUNDING_VALUES = 40  # a publisher may have rounded less in earlier years
 _SHARE_UNIT = 1e-4
 _ADVICE = "[[data.marks]] or [[data.breaks]] in the config settles it"
 
@@ -57,7 +58,7 @@ def screened(table: pd.DataFrame, subject: Subject, options: DataOptions) -> Scr
     rows = rows.drop(spikes.index)
     weeks = _judged_weeks(rows, options)
     suspects, still_reported = [], rows["date"].max() - pd.Timedelta(weeks=_DISCONTINUED_WEEKS)
-    for run in _doubted_runs(weeks):
+    for run in _suspect_runs(weeks):
         last = run.iloc[-1]
         ages = f"ages {last['age_group']}: " if last["age_group"] else ""
         kind = "suspect" if last["weeks_ago"] < _RECENT_WEEKS and last["end"] > still_reported else "outlier"
@@ -85,7 +86,8 @@ def _in_units(rows: pd.DataFrame, subject: Subject, options: DataOptions) -> pd.
     rows = rows.sort_values([*STREAM, "date"])
     streams = rows.groupby(STREAM)
     is_level = ~rows["series"].isin([name for name in rows["series"].unique() if subject.adds_up(name)])
-    unit = np.where(is_level & (streams["value"].transform("max") < 1), _SHARE_UNIT, 1.0)
+    is_share = is_level & (streams["value"].transform("max") < 1)
+    unit = np.maximum(np.where(is_share, _SHARE_UNIT, 1.0), streams["value"].transform(_rounding_step))
     return rows.assign(
         stream=streams.ngroup(),
         weeks_ago=(streams["date"].transform("max") - rows["date"]).dt.days // WEEK,
@@ -93,8 +95,18 @@ def _in_units(rows: pd.DataFrame, subject: Subject, options: DataOptions) -> pd.
         unit=unit,
         amount=rows.get("nowcast", rows["value"]).clip(lower=0) / unit,
         nowcast_sd=rows.get("nowcast_sd", 0.0),
-        vouched=marked_rows(rows, [mark for mark in options.marks if mark.status == "correct"]),
+        marked_correct=marked_rows(rows, [mark for mark in options.marks if mark.status == "correct"]),
     )
+
+
+def _rounding_step(values: pd.Series) -> float:
+    """The least difference between a stream's last values, if they repeat often enough to show it; otherwise 0.
+
+    Counts made from rounded rates come in such steps, and a 0 among them is no more surprising than 0 of 1 would be.
+    """
+    positive = values.to_numpy()[values.to_numpy() > 0][-_ROUNDING_VALUES:].round(9)
+    distinct = np.unique(positive)
+    return float(np.diff(distinct, prepend=0).min()) if 3 <= len(distinct) <= len(positive) - 3 else 0.0
 
 
 def _is_spike(rows: pd.DataFrame) -> pd.Series:
@@ -103,9 +115,8 @@ def _is_spike(rows: pd.DataFrame) -> pd.Series:
     daily = rows[rows["is_level"] & (in_week >= _DAILY)]
     around = daily.groupby("stream")["amount"].rolling(WEEK, min_periods=4, center=True).median().droplevel(0)
     low, high = np.minimum(daily["amount"], around), np.maximum(daily["amount"], around)
-    return ((high > _SPIKE * low) & (high - low >= _SPIKE_UNITS)).reindex(rows.index, fill_value=False) & ~rows[
-        "vouched"
-    ]
+    is_spike = (high > _SPIKE * low) & (high - low >= _SPIKE_UNITS) & ~daily["marked_correct"]
+    return is_spike.reindex(rows.index, fill_value=False)
 
 
 def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
@@ -116,7 +127,7 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
         reports=("date", "size"),
         total=("amount", "sum"),
         days=("days", "sum"),
-        vouched=("vouched", "any"),
+        marked_correct=("marked_correct", "any"),
         **lasts,
     )
     weeks = weeks[weeks["is_level"] | (weeks["days"] >= 4)].copy()
@@ -141,21 +152,21 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
         options.incomplete == "keep",
     )
     return weeks.assign(
-        probability=probability * ((error.abs() >= _GROSS) & ~spared & ~weeks["vouched"]),
+        probability=probability * ((error.abs() >= _GROSS) & ~spared & ~weeks["marked_correct"]),
         reported=weeks["amount"] * weeks["unit"],
         expected=expected * weeks["unit"],
     )
 
 
-def _doubted_runs(weeks: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _suspect_runs(weeks: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """Each run of weeks in a row that err to one side, and that are left out or reach into the newest weeks."""
-    doubted = weeks[weeks["probability"] >= WARNED_FROM]
-    too_high = (doubted["reported"] > doubted["expected"]).astype(int)
-    goes_on = (doubted["stream"].diff() == 0) & (doubted["weeks_ago"].diff() == -1) & (too_high.diff() == 0)
-    totals = doubted.loc[doubted["age_group"] == "", ["country", "series", "end"]]
+    flagged = weeks[weeks["probability"] >= WARNED_FROM]
+    too_high = (flagged["reported"] > flagged["expected"]).astype(int)
+    goes_on = (flagged["stream"].diff() == 0) & (flagged["weeks_ago"].diff() == -1) & (too_high.diff() == 0)
+    totals = flagged.loc[flagged["age_group"] == "", ["country", "series", "end"]]
     named = set(totals.itertuples(index=False, name=None))
-    for _, run in doubted.groupby((~goes_on).cumsum()):
-        run = run[run["probability"].cummax() >= run["probability"].max() / 2]  # from where the doubt sets in
+    for _, run in flagged.groupby((~goes_on).cumsum()):
+        run = run[run["probability"].cummax() >= run["probability"].max() / 2]  # without a faint beginning
         if run["weeks_ago"].iloc[-1] >= _NEWEST_WEEKS:
             run = run[run["probability"] >= LEFT_OUT_FROM]
         # An age band's error that shows in the total is named once, for the total.

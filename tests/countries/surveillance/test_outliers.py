@@ -10,7 +10,7 @@ from calibration import load_inputs
 from countries import DataOptions, check_data
 from countries.surveillance.switching_filter import judge
 from ecdc_model.errors import InputError
-from tests.invented_winters import SPOILT, WEEKS, weekly
+from tests.invented_winters import ADMISSIONS, SPOILT, WEEKS, weekly
 
 NAMED = {
     "zeros": "the 6 weeks ending 2024-11-10 to 2024-12-15 may be missing reports written as zeros",
@@ -194,3 +194,8 @@ def test_michigans_leap_of_november_2024_is_named(real_data):
     log = pd.read_csv(real_data / "today" / "flusight" / "truth_as_of.csv.gz")
     edition = log.query("country == 'US-MI' and as_of <= '2024-11-20'")
     assert any("the week ending 2024-11-16 may be" in message for message in check_data(edition).warnings)
+
+
+def test_counts_made_from_rounded_rates_may_be_zero():
+    table = weekly().assign(value=83 * np.random.default_rng(0).poisson(np.array(ADMISSIONS) / 100 + 0.7))
+    assert not loaded(table)[0].notes.kind.isin(["outlier", "suspect"]).any()
