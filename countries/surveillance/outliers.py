@@ -22,7 +22,7 @@ from ecdc_model.seasons import holidays
 # Of the newest run of suspect weeks in a series; ``reported`` and ``expected`` are those of its last week.
 SUSPECT_COLUMNS = ["country", "series", "start", "end", "cause", "probability", "reported", "expected"]
 LEFT_OUT_FROM, WARNED_FROM = 0.5, 0.07  # probabilities of a gross error
-_GROSS = np.log(1.8)  # the least error that counts, in log(x + 1)
+_GROSS, _GROSS_UNITS = np.log(1.8), 1.5  # the least error that counts: in log(x + 1), and beyond what rounding does
 _NEWEST_WEEKS, _RECENT_WEEKS = 2, 4  # a suspect run that ends in the first is a warning; one left out, in the second
 _DISCONTINUED_WEEKS = 12  # what lies this far behind the newest data of all is no warning
 _DIPS_AT_CHRISTMAS = ("cases", "deaths", *RATES)  # they depend on open practices and offices
@@ -144,6 +144,7 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
     probability, expected = (part[cells] for part in judge(amounts, variances, is_daily))
 
     error = np.log1p(weeks["amount"]) - np.log1p(expected)
+    is_gross = (error.abs() >= _GROSS) & ((weeks["amount"] - expected).abs() >= _GROSS_UNITS)
     is_young = (amounts > 0).cumsum(axis=1)[cells] <= _OUTBREAK_WEEKS
     outbreak = is_young & (is_daily[cells] | (expected < _OUTBREAK_LEVEL))
     spared = np.select(
@@ -152,7 +153,7 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
         options.incomplete == "keep",
     )
     return weeks.assign(
-        probability=probability * ((error.abs() >= _GROSS) & ~spared & ~weeks["marked_correct"]),
+        probability=probability * (is_gross & ~spared & ~weeks["marked_correct"]),
         reported=weeks["amount"] * weeks["unit"],
         expected=expected * weeks["unit"],
     )
