@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from countries.ages import age_label, read_band
 from countries.toml_files import Section
-from ecdc_model.errors import unknown_name
+from ecdc_model.ages import AgeBand
+from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import MEASURES
 
 DateOrder = Literal["day-first", "month-first"]
@@ -27,6 +27,14 @@ MEASURE_CODES = {
     "secondary_school_closure": ("ClosSec",),
     "shielding": ("StayHomeRiskG",),
 }  # fmt: skip
+
+
+def _is_band(text: str) -> bool:
+    try:
+        AgeBand.parse(text)
+    except InputError:
+        return False
+    return True
 
 
 class SeriesColumn(Section):
@@ -48,7 +56,7 @@ class SeriesColumn(Section):
         if not self.column and not self.ages:
             raise ValueError("give column, or a column for each band under ages")
         for band in self.ages:
-            if age_label(band) is None:
+            if not _is_band(band):
                 raise ValueError(f"ages: {band!r} is not an age band; write it as 0-5m, 0-24 or 85+")
         return self
 
@@ -56,7 +64,7 @@ class SeriesColumn(Section):
     def columns(self) -> dict[str, str]:
         """The columns by age band, with "" for all ages."""
         total = {"": self.column} if self.column else {}
-        return total | {str(age_label(band)): column for band, column in self.ages.items()}
+        return total | self.ages
 
 
 class ColumnMapping(Section):
@@ -103,7 +111,7 @@ class ColumnMapping(Section):
     @property
     def only_band(self) -> str | None:
         """The age band of every value, if `age_group` gives a band and not a column."""
-        return age_label(self.age_group) if self.age_group and read_band(self.age_group) else None
+        return self.age_group if self.age_group and _is_band(self.age_group) else None
 
     @property
     def columns(self) -> list[str]:

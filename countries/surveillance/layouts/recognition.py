@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+from countries.ages import age_label
 from countries.codes import fold
 from countries.files.tables import list_columns, refuse
 from countries.options import ColumnMapping
@@ -89,16 +90,11 @@ def applies(mapping: ColumnMapping, file: Reading) -> bool:
 
 
 def _mapped(mapping: ColumnMapping) -> Layout:
-    columns = [
-        (
-            column,
-            Meaning(
-                series_name(name), entry.days, entry.per, entry.cumulative, age_group=band or mapping.only_band or ""
-            ),
-        )
-        for name, entry in mapping.series.items()
-        for band, column in entry.columns.items()
-    ]
+    columns = []
+    for name, entry in mapping.series.items():
+        meaning = Meaning(series_name(name), entry.days, entry.per, entry.cumulative)
+        for band, column in entry.columns.items():
+            columns.append((column, replace(meaning, age_group=age_label(band or mapping.only_band or "") or "")))
     return Layout(
         "a column mapping",
         marks=(),

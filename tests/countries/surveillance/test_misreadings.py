@@ -142,7 +142,7 @@ def test_a_mapping_gives_columns_their_ages(streams):
         "US hospital_admissions 0-4": "10-04/7: 20 26 24"
     }
     table = pd.DataFrame({"d": ["2025-W40"], "a": 1, "b": 2, "t": 3})
-    options = mapped({"cases": {"column": "t", "ages": {"<6 months": "a", "6m+": "b"}}})
+    options = mapped({"cases": {"column": "t", "ages": {"0-5m": "a", "6m+": "b"}}})
     assert streams(read_data(table, options=options).table) == {
         "IE cases": "10-05/7: 3",
         "IE cases 0-5m": "10-05/7: 1",
