@@ -7,13 +7,15 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from scipy.stats import kstest
 
 from calibration import fit, load_fit, load_inputs
 from calibration.inference.attempts import Attempt
-from calibration.inference.mass_matrix import estimate_covariance
+from calibration.inference.mass_matrix import LowRankCovariance, estimate_covariance
 from calibration.inference.sampled_model import flat_model
 from calibration.inference.sampling import Sampler
-from calibration.inference.step_methods import LowRankPotential
+from calibration.inference.step_methods import HamiltonianMC, LowRankPotential
+from calibration.posterior.ops import KernelOp
 from calibration.results.diagnostics import verdict
 from ecdc_model.errors import InputError
 
@@ -55,8 +57,45 @@ def test_a_wide_direction_is_learnt():
     assert np.corrcoef(along[:, 1:].ravel(), along[:, :-1].ravel())[0, 1] < 0.4
 
 
+def test_halved_steps_leave_a_funnel_exact():
+    """Exact draws stay exact, at a step size with which most paths in the neck fail."""
+
+    class Funnel(KernelOp):
+        def gradient(self, inputs, outputs, d_outputs):
+            return [d_outputs[0] * outputs[1]]
+
+    def density(z):
+        gradient = -z * np.exp(-2 * z[0])
+        squares = -z[1:] @ gradient[1:]
+        gradient[0] = squares - z[0] - 3
+        return -(z[0] ** 2 + squares) / 2 - 3 * z[0], gradient
+
+    funnel = flat_model(4, lambda z: Funnel(density, (), (4,))(z)[0])
+    settings = {"model": funnel.model, "logp_dlogp_func": funnel.compiled, "adapt_step_size": False, "rng": 0}
+    potential = LowRankPotential(LowRankCovariance.identity(4))
+    step = HamiltonianMC(path_length=np.pi / 2, step_scale=0.9 * 4**0.25, potential=potential, **settings)
+    step.stop_tuning()
+    potential.set_rng(1)
+    starts = np.random.default_rng(0).standard_normal((4000, 4))
+    starts[:, 1:] *= np.exp(starts[:, :1])
+    ends, halved = [], []
+    for start in starts:
+        point = {"z": start}
+        for _ in range(6):
+            point, (statistics,) = step.step(point)
+            halved.append(statistics["halvings"] > 0)
+        ends.append(point["z"])
+    ends = np.array(ends)
+    assert np.mean(halved) > 0.2
+    assert np.mean((ends != starts).any(axis=1)[starts[:, 0] < -1.5]) > 0.8
+    assert kstest(ends[:, 0], "norm").pvalue > 0.01
+    assert kstest(ends[:, 1] / np.exp(ends[:, 0]), "norm").pvalue > 0.01
+
+
 def test_what_no_step_can_cross_is_a_divergence():
-    z, statistics = drawn(lambda z: normal(z) + pt.switch(z[0] > 1, -np.inf, 0), 3, 100, 0.5)
+    walled = flat_model(3, lambda z: normal(z) + pt.switch(z[0] > 1, -np.inf, 0))
+    sampler = Sampler(walled, "hmc", np.random.default_rng(1), 1)
+    _, z, statistics = sampler.draw(sampler.start(4), Attempt(4, 30, 0, 0.8), lambda: None)
     assert statistics["diverging"].any()
     assert z[..., 0].max() <= 1
 
