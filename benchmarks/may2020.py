@@ -6,14 +6,17 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 import xarray as xr
 
 from benchmarks.real_data import DATA, require_data
@@ -76,6 +79,23 @@ def errors(forecast: xr.Dataset, variable: str = "reported") -> dict[str, float]
     return result
 
 
+def _peak_memory(process: subprocess.Popen) -> float:
+    """Wait for it. The most bytes that it held alone, or with its chains' processes, whose shared pages count once."""
+    together, ended = [0], threading.Event()
+
+    def watch(parent: psutil.Process) -> None:
+        while not ended.wait(1):
+            with suppress(psutil.Error):
+                if children := parent.children():
+                    together.append(sum(each.memory_full_info().pss for each in [parent, *children]))
+
+    threading.Thread(target=watch, args=[psutil.Process(process.pid)]).start()
+    _, status, usage = os.wait4(process.pid, 0)
+    ended.set()
+    process.returncode = os.waitstatus_to_exitcode(status)
+    return max(usage.ru_maxrss * 1024, *together)
+
+
 def run_command(out: Path, *more: object, source: Path | None = None) -> dict[str, Any]:
     """Run the command, from the checkout at ``source`` if given; its diagnostics, with its time, memory and size."""
     inputs = [part for path in FILES for part in ("--data", path)]
@@ -83,10 +103,10 @@ def run_command(out: Path, *more: object, source: Path | None = None) -> dict[st
     started = time.perf_counter()
     arguments = [*command, "--horizon", HORIZON, "--out", out, "--overwrite", *more]
     process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, cwd=source)
-    _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
+    peak = _peak_memory(process)
+    if process.returncode not in (0, 3):
         sys.exit("the run failed")
-    measured = {"wall seconds": time.perf_counter() - started, "peak GB": usage.ru_maxrss * 1024 / 1e9}
+    measured = {"wall seconds": time.perf_counter() - started, "peak GB": peak / 1e9}
     measured["folder MB"] = sum(file.stat().st_size for file in out.iterdir()) / 1e6
     return json.loads((out / "diagnostics.json").read_text()) | measured
 

@@ -1,4 +1,4 @@
-"""Speed and memory on the May 2020 run, beside the first release, JAX and NumPyro: python -m benchmarks.speed"""
+"""Speed and memory on the May 2020 run, beside the last release, JAX and NumPyro: python -m benchmarks.speed"""
 
 import argparse
 import json
@@ -12,7 +12,8 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from benchmarks.real_data import DATA, require_data
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("ecdc_model", "countries", "calibration", "forecasting")
-RELEASE = "4017b23"
+RELEASE = "6a406da"
 _FOUR = "IT,FR,BE,DK"
 # XLA then compiles each scan into one function, with the widest vectors, instead of dispatching its operations singly.
 TUNED_XLA = {
@@ -78,13 +79,13 @@ class Bench:
         python: object = sys.executable,
         source: Path = ROOT,
     ) -> dict[str, Any]:
-        given = json.dumps([str(self.scratch if source == ROOT else source), *arguments])
-        output, usage = _process(python, "-m", "benchmarks.speed_tasks", name, given, env=env, folder=source)
+        encoded = json.dumps([str(self.scratch if source == ROOT else source), *arguments])
+        output, usage = _process(python, "-m", "benchmarks.speed_tasks", name, encoded, env=env, folder=source)
         return json.loads(output.splitlines()[-1]) | usage
 
     @cached_property
     def release(self) -> Path:
-        """A copy of the first release, compiled. It has its own tasks, and its own model."""
+        """A copy of the last release, compiled. It has its own tasks."""
         folder = self.scratch / RELEASE
         _process("git", "archive", "--output", f"{folder}.tar", RELEASE)
         shutil.unpack_archive(f"{folder}.tar", folder)
@@ -124,14 +125,35 @@ class Bench:
         self.task("warm_up")
         return run_command(self.scratch / "run", "--seed", self.options.seed)
 
+    @cached_property
+    def release_run(self) -> dict[str, Any]:
+        return run_command(self.scratch / "old run", "--seed", self.options.seed, source=self.release)
+
+    def agreement(self) -> Iterator[Row]:
+        """The posterior means against the release's, in units of their joint Monte Carlo error."""
+        converged = (str(run["converged"]) for run in (self.may_run, self.release_run))
+        yield Row("converged", next(converged), release=next(converged))
+        scores = self.task("mean_differences", "run", "old run")
+        yield Row(f"z-scores of {scores['count']} posterior means: root mean square", f"{scores['rms']:.2f}")
+        yield Row("the largest", f"{scores['largest']:.1f}")
+
+    def step_methods(self) -> Iterator[Row]:
+        """Fits alone, with PyMC's two step methods and with a user's added observation."""
+        self.task("warm_up")
+        for countries in ("IT", None):
+            for kind in ("hmc", "nuts", "added observation"):
+                found = self.task("timed_fit", countries, kind, self.options.seed)
+                verdict = f"converged: {found['converged']}; Italy's r0 {found['r0']:.2f} ± {found['sd']:.2f}"
+                yield Row(f"{countries or '31 countries'}, {kind}", f"{found['seconds']:.1f} s", verdict=verdict)
+
     def runs(self) -> Iterator[Row]:
         """Whole runs with their forecast and report, warm."""
         seed = "--seed", self.options.seed
-        europe = self.may_run, run_command(self.scratch / "old run", *seed, source=self.release)
+        europe = self.may_run, self.release_run
         italy = [run_command(self.scratch / "IT", *seed, "--countries", "IT", source=x) for x in (ROOT, self.release)]
         for name, runs, key, limit, unit in (
-            ("31 countries", europe, "wall seconds", 45, " s"),
-            ("its peak memory", europe, "peak GB", 1.5, " GB"),
+            ("31 countries", europe, "wall seconds", round(1.3 * europe[1]["wall seconds"]), " s"),
+            ("its peak memory", europe, "peak GB", 2, " GB"),
             ("its folder", europe, "folder MB", 60, " MB"),
             ("Italy alone", italy, "wall seconds", 15, " s"),
         ):
@@ -229,13 +251,14 @@ class Bench:
         yield Row("simulate from a read-only install, warm", f"{warm['wall']:.2f} s", verdict=verdict)
 
 
-PARTS = ("gradient", "runs", "sampling", "startup", "forecast", "growth", "commands")
+PARTS = ("gradient", "runs", "agreement", "step_methods", "sampling", "startup", "forecast", "growth", "commands")
 
 
 def _machine() -> str:
     names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
     processor = names[0].partition(": ")[2] if names else platform.machine()
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "pymc", "nutpie", "jax", "numpyro"))
+    installed = [name for name in ("numba", "pymc", "jax", "numpyro") if find_spec(name)]
+    libraries = ", ".join(f"{name} {version(name)}" for name in installed)
     return f"{processor}, {len(os.sched_getaffinity(0))} cores; Python {platform.python_version()}, {libraries}"
 
 
@@ -254,10 +277,9 @@ def main() -> None:
         sys.exit("needs Linux, to hold each process to its cores")
     require_data()
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: options.cores])
-    try:
-        machine = _machine()
-    except PackageNotFoundError as error:
-        sys.exit(f'needs {error.name}: pip install ".[benchmark]"')
+    if {"gradient", "sampling", "startup", "forecast"} & set(options.only) and not find_spec("numpyro"):
+        sys.exit('the peer needs JAX and NumPyro: pip install ".[benchmark]"')
+    machine = _machine()
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(options, Path(scratch))
         print(

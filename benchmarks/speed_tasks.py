@@ -123,6 +123,35 @@ def warm_up(scratch: str) -> Figures:
     return first_draw(scratch)
 
 
+def mean_differences(scratch: str, *folders: str) -> Figures:
+    import arviz as az
+
+    ours, theirs = (calibration.load_fit(Path(scratch, folder)).posterior for folder in folders)
+    error = np.hypot(az.mcse(ours), az.mcse(theirs))
+    scores = ((ours.mean(("chain", "draw")) - theirs.mean(("chain", "draw"))) / error).where(error > 1e-9)
+    z = np.concatenate([values.to_numpy().ravel() for values in scores.values()])
+    z = z[np.isfinite(z)]
+    return {"count": len(z), "rms": float(np.sqrt(np.mean(z**2))), "largest": float(np.abs(z).max())}
+
+
+def timed_fit(scratch: str, countries: str | None, kind: str, seed: int) -> Figures:
+    """From the import of PyMC to the finished fit."""
+    inputs, model, started = may_inputs(countries=countries), None, time.perf_counter()
+    if kind == "added observation":
+        import pymc as pm
+
+        with calibration.build_model(inputs) as model:
+            pm.Normal("survey", model["r0"][inputs.countries.index("IT")], 0.02, observed=3.6)
+    fitted = calibration.fit(inputs, model=model, method="nuts" if kind == "nuts" else "hmc", seed=seed)
+    seconds, r0 = time.perf_counter() - started, fitted.posterior["r0"].sel(country="IT")
+    return {
+        "seconds": seconds,
+        "converged": fitted.diagnostics["converged"],
+        "r0": float(r0.mean()),
+        "sd": float(r0.std()),
+    }
+
+
 def _peer_chains(scratch: str, problem: LogPosterior, tune: int, draws: int, seed: int) -> Figures:
     from benchmarks import peer_jax
 

@@ -1,12 +1,14 @@
 """Fits to the simulated example, whose parameters are known."""
 
 import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
 import xarray as xr
 
-from calibration import fit, load_inputs, read_config
+from calibration import build_model, fit, load_inputs, read_config
 from calibration.inference.attempts import first_attempt
 from calibration.inference.sampling import Sampler
 from calibration.results.diagnostics import diagnose
@@ -168,6 +170,31 @@ def test_the_diagnostics_are_arvizs(sampled):
     assert found["min_ess_tail"] == pytest.approx(min(float(ess.min()) for ess in tail.values()), rel=0.01)
     energy = data["sample_stats"]["energy"].to_numpy()
     assert found["min_bfmi"] == pytest.approx(np.min(az.bfmi(energy - energy.mean())))
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_arviz_gives_a_summary_an_energy_plot_loo_and_prior_sensitivity(sampled, tmp_path):
+    sampled.save(tmp_path / "posterior.nc")
+    data, names = az.from_netcdf(str(tmp_path / "posterior.nc")), ["latent_days", "cases_noise"]
+    assert (az.summary(data, var_names=names)["ess_tail"].astype(float) > 400).all()
+    az.plot_energy(data)
+    assert any(ax.has_data() for ax in plt.gcf().axes)
+    loo = az.loo(data)
+    assert 0 < (loo.p_loo if hasattr(loo, "p_loo") else loo.p) < sampled.diagnostics["parameters"]
+    if az.__version__.startswith("0."):
+        sensitivity = az.psens(data, var_names=names, component_var_names=["latent_days"])
+    else:
+        sensitivity = az.psense(data, var_names=names, group_var_names=["latent_days"])
+    assert sensitivity["latent_days"] > 0.05 > sensitivity["cases_noise"]  # the data says little of the latent period
+
+
+def test_the_log_prior_is_pymcs(sampled):
+    few = sampled.to_arviz()["posterior"].isel(chain=0, draw=0)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        model = build_model(sampled.inputs)
+        theirs = model.compile_logp(model.free_RVs)({name: few[name].to_numpy() for name in ("globals", "locals")})
+    ours = sum(float(density[0, 0].sum()) for density in sampled.groups["log_prior"].data_vars.values())
+    assert ours == pytest.approx(theirs, abs=0.01)
 
 
 def test_a_window_recovers_a_changing_reproduction_number():
