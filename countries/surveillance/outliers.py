@@ -30,7 +30,7 @@ _HOLIDAY_SD, _PART_WEEK_SD = 0.6, 0.4  # of the log value of a whole week of hol
 _OUTBREAK_WEEKS, _OUTBREAK_LEVEL = 6, 20  # with fewer weeks above 0 and a lower level, a leap is an outbreak's start
 _SPIKE, _SPIKE_UNITS = 3, 20  # a day's level that is this many times off the days around it, and this many units
 _DAILY = 3  # reports in a week, from which a stream counts as daily
-_ROUNDING_VALUES = 40  # a publisher may have rounded less in earlier years
+_ROUNDING_VALUES = 20  # a publisher may have rounded less in earlier years
 _SHARE_UNIT = 1e-4
 _ADVICE = "[[data.marks]] or [[data.breaks]] in the config settles it"
 
@@ -106,7 +106,7 @@ def _rounding_step(values: pd.Series) -> float:
     """
     positive = values.to_numpy()[values.to_numpy() > 0][-_ROUNDING_VALUES:].round(9)
     distinct = np.unique(positive)
-    return float(np.diff(distinct, prepend=0).min()) if 3 <= len(distinct) <= len(positive) - 3 else 0.0
+    return float(np.diff(distinct, prepend=0).min()) if 2 <= len(distinct) <= len(positive) - 3 else 0.0
 
 
 def _is_spike(rows: pd.DataFrame) -> pd.Series:
