@@ -11,6 +11,7 @@ from forecasting.hubs.observed import all_ages
 
 _WEEKS = pd.Timedelta(weeks=8)
 _TOLERANCE = 0.05  # a small territory may be in the total and not among the places
+_NEGLIGIBLE = 0.01  # a smaller difference is not worth a forecast that does not add up exactly
 
 
 class Total(NamedTuple):
@@ -35,7 +36,8 @@ def _totals(rows: pd.DataFrame) -> dict[str, Total]:
             judged = complete if len(complete) else values.dropna(subset=total)
             stated, added = judged[total], judged[parts].sum(axis=1)
             if (stated - added).abs().sum() < _TOLERANCE * stated.sum():
-                totals[str(total)] = Total(parts, stated.sum() / added.sum())
+                scale = stated.sum() / added.sum()
+                totals[str(total)] = Total(parts, 1.0 if abs(scale - 1) < _NEGLIGIBLE else scale)
     return totals
 
 

@@ -99,6 +99,9 @@ def test_a_country_is_a_sum_only_where_its_data_is():
     a_region_missing = table.query("country != 'US-TX'").assign(date=UNTIL - pd.Timedelta(weeks=1))
     totals = totals_by_series(pd.concat([table, a_region_missing]), ["cases", "deaths", BEDS], UNTIL)
     assert totals == {"US": dict.fromkeys(["cases", BEDS], (["US-CA", "US-TX"], 1))}
+    for national, scale in ((30.1, 1), (31, 31 / 30)):  # with a territory
+        cases = table.query("series == 'cases'").replace({"value": {30: national}})
+        assert totals_by_series(cases, ["cases"], UNTIL)["US"]["cases"].scale == scale
 
 
 @pytest.fixture(scope="module")
