@@ -41,20 +41,20 @@ DOMAINS = {
 }
 
 
-def as_numbers(name: str, given: ArrayLike) -> np.ndarray:
-    """``given`` as doubles, whatever its numeric type or memory layout."""
+def as_numbers(name: str, value: ArrayLike) -> np.ndarray:
+    """``value`` as doubles, whatever its numeric type or memory layout."""
     try:
-        if np.asarray(given).dtype.kind in "iufO":
-            return np.asarray(given, dtype=np.float64)
+        if np.asarray(value).dtype.kind in "iufO":
+            return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{name} must be a real number or an array of them, not {given!r}")
+    raise InputError(f"{name} must be a real number or an array of them, not {value!r}")
 
 
-def check_value(known: Mapping[str, "Parameter"], name: str, given: ArrayLike) -> np.ndarray:
+def check_value(known: Mapping[str, "Parameter"], name: str, value: ArrayLike) -> np.ndarray:
     if name not in known:
         raise InputError(unknown_name("parameter", name, known))
-    values, domain = as_numbers(name, given), DOMAINS[known[name].domain]
+    values, domain = as_numbers(name, value), DOMAINS[known[name].domain]
     if not (possible := domain.holds(values)).all():
         raise InputError(f"{name} is {values[~possible].flat[0]:g}, but must be {domain.wording}")
     return values
@@ -139,9 +139,9 @@ COMMON = (
 STRUCTURAL = ("import_lead_days", "response_delay_days", "young_susceptibility")
 
 
-def with_defaults(own: Iterable[Parameter], values: Mapping[str, float]) -> tuple[Parameter, ...]:
-    """A disease's ``own`` parameters with other defaults, which may be those of common ones too."""
-    changed = {item.name: item for item in own}
+def with_defaults(parameters: Iterable[Parameter], values: Mapping[str, float]) -> tuple[Parameter, ...]:
+    """A disease's ``parameters`` with other defaults, which may be those of common ones too."""
+    changed = {item.name: item for item in parameters}
     known = {item.name: item for item in COMMON} | changed
     for name, value in values.items():
         value, item = float(check_value(known, name, value)), known[name]

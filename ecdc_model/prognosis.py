@@ -11,41 +11,42 @@ from ecdc_model.numerics.autodiff import Value
 from ecdc_model.series import Series
 
 
-def along(
-    disease: Disease, scope: Scope, worth: Callable[[Flow], Value], occupied: tuple[str, ...] = ()
+def expected_total(
+    disease: Disease, scope: Scope, reward: Callable[[Flow], Value], occupied: tuple[str, ...] = ()
 ) -> Callable[[Flow], Value]:
-    """For one who takes a flow: the ``worth`` of that and all later flows, plus the days in ``occupied``."""
-    known: dict[str, Value] = dict.fromkeys((disease.immune, *(flow.source for flow in disease.infections)), 0.0)
+    """For one who takes a flow: the expected ``reward`` of it and all later ones, plus the days in ``occupied``."""
+    ends = disease.immune, *(flow.source for flow in disease.infections)
+    expected_from: dict[str, Value] = dict.fromkeys(ends, 0.0)
 
-    def taking(flow: Flow) -> Value:
-        if (name := flow.target) not in known:
-            known[name] = 0.0  # a circle is followed once
+    def expected_after(flow: Flow) -> Value:
+        if (name := flow.target) not in expected_from:
+            expected_from[name] = 0.0  # a circle is followed once
             if exits := [(scope(onward.rate), onward) for onward in disease.flows if onward.source == name]:
-                total = sum(rate * taking(onward) for rate, onward in exits) + float(name in occupied)
-                known[name] = total / np.maximum(sum(rate for rate, _ in exits), 1e-9)
-        return worth(flow) + known[name]
+                total = sum(rate * expected_after(onward) for rate, onward in exits) + float(name in occupied)
+                expected_from[name] = total / np.maximum(sum(rate for rate, _ in exits), 1e-9)
+        return reward(flow) + expected_from[name]
 
-    return taking
+    return expected_after
 
 
 def dying(disease: Disease, scope: Scope) -> Callable[[Flow], Value]:
-    return along(disease, scope, lambda flow: float(flow.place is not None))
+    return expected_total(disease, scope, lambda flow: float(flow.place is not None))
 
 
 def counted(disease: Disease, scope: Scope, series: Series) -> Callable[[Flow], Value]:
     """The events of ``series``; of a level, its person-days."""
 
-    def worth(flow: Flow) -> Value:
+    def reward(flow: Flow) -> Value:
         shares = sum(scope(inflow.share) for inflow in series.inflows if inflow.counts(flow.source, flow.target))
         return shares if series.lasting is None else shares * scope(series.lasting)
 
-    return along(disease, scope, worth, series.occupants)
+    return expected_total(disease, scope, reward, series.occupants)
 
 
-def per_infection(disease: Disease, scope: Scope, taking: Callable[[Flow], Value]) -> Value:
+def per_infection(disease: Disease, scope: Scope, expected_after: Callable[[Flow], Value]) -> Value:
     """For the infection of one who is susceptible."""
     first = [flow for flow in disease.infections if flow.source == disease.susceptible]
-    return sum(scope(flow.rate, infection=1.0) * taking(flow) for flow in first)
+    return sum(scope(flow.rate, infection=1.0) * expected_after(flow) for flow in first)
 
 
 def mean_delay(disease: Disease, scope: Scope, series: Series) -> Value:
@@ -64,4 +65,6 @@ def mean_delay(disease: Disease, scope: Scope, series: Series) -> Value:
         return days + wait * events(flow) + wait * wait * (flow.source in series.occupants)
 
     total = per_infection(disease, scope, events)
-    return per_infection(disease, scope, along(disease, scope, event_days)) / np.where(total > 0, total, np.nan)
+    return per_infection(disease, scope, expected_total(disease, scope, event_days)) / np.where(
+        total > 0, total, np.nan
+    )

@@ -65,9 +65,9 @@ class Vaccination:
             raise InputError("vaccination needs doses_per_person of at least 1 and delay_days of at least 0")
 
 
-def product_of(campaign: Vaccination, disease: Disease) -> Immunisation:
-    """The immunisation that ``campaign`` gives. A campaign that does not suit the disease is refused."""
-    products = {product.name: product for product in disease.immunisations}
+def check_campaign(campaign: Vaccination, disease: Disease) -> None:
+    """Refuse a campaign whose product or age groups the disease does not have."""
+    products = [product.name for product in disease.immunisations]
     if not products:
         raise InputError(f"{disease.name} has no compartment for the vaccinated")
     if campaign.product not in products:
@@ -75,7 +75,6 @@ def product_of(campaign: Vaccination, disease: Disease) -> Immunisation:
     for label, band in zip(campaign.priority, as_bands(campaign.priority), strict=True):
         if label not in AGE_GROUPS and split_at(disease.age_bands, [band]) != disease.age_bands:
             raise InputError(f"vaccination priority: {unknown_name('age group', label, disease.age_groups)}")
-    return products[campaign.product]
 
 
 @dataclass(frozen=True)
@@ -118,9 +117,9 @@ def _share_out(
             waiting = np.maximum(campaign.uptake * people - reached, 0)
             queues = waiting @ bands
             served = np.clip(supply[day] - (np.cumsum(queues) - queues), 0, queues)
-            given = waiting * (bands @ np.divide(served, queues, out=np.zeros_like(queues), where=queues > 0))
-            today += given
-            reached += given
+            newly = waiting * (bands @ np.divide(served, queues, out=np.zeros_like(queues), where=queues > 0))
+            today += newly
+            reached += newly
     return rebin(protected, parts, groups)
 
 
@@ -137,9 +136,10 @@ def roll_out(
     lead, scope = len(history) - len(dates), Scope(p, disease.all_definitions)
     protected = np.zeros((len(history), len(disease.immunisations), len(population)))
     initial = np.zeros(protected.shape[1:])
-    products = [product_of(campaign, disease) for campaign in campaigns]
+    for campaign in campaigns:
+        check_campaign(campaign, disease)
     for index, product in enumerate(disease.immunisations):
-        giving_it = [campaign for campaign, given in zip(campaigns, products, strict=True) if given == product]
+        giving_it = [campaign for campaign in campaigns if campaign.product == product.name]
         protected[:, index] = _share_out(giving_it, product, disease.age_bands, population, history)
         lasting = (1 - waning_rate(scope(product.protection_days))) ** np.arange(lead)[::-1]
         initial[index] = lasting @ protected[:lead, index] / np.maximum(population, 1e-9)

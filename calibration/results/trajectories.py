@@ -9,7 +9,7 @@ import xarray as xr
 from calibration.results.projection import Projector
 from ecdc_model.ages import DECADES, AgeBand, as_labels, rebin
 from ecdc_model.engine.batch import run_batch
-from ecdc_model.engine.day import Output
+from ecdc_model.engine.group import Output
 from ecdc_model.names import PLACES_OF_DEATH
 
 _DIMS = {

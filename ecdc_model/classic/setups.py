@@ -167,8 +167,9 @@ def definitions(setup: Setup) -> dict[str, float | Formula | Knots]:
             missing.append(" or ".join([name, *stand_ins.get(name, ())]))
             return
         definition = _definition(setup, name, value)
-        for other in definition.names if isinstance(definition, Formula) else ():
-            visit(other, (*chain, name))
+        if isinstance(definition, Formula):
+            for other in definition.names:
+                visit(other, (*chain, name))
         found[name] = definition
 
     for name in model.parameters:

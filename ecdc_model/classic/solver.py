@@ -18,10 +18,10 @@ TOLERANCE = 1e-10
 def starting_state(setup: Setup, varied: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """People in a varied compartment are taken from the first one, so that the total stays as it was given."""
     first, *others = model_of(setup).compartments
-    given = {name: np.float64(setup.initial.get(name, 0)) for name in (first, *others)}
-    state: dict[str, Any] = {name: varied.get(name, people) for name, people in given.items()}
+    stated = {name: np.float64(setup.initial.get(name, 0)) for name in (first, *others)}
+    state: dict[str, Any] = {name: varied.get(name, people) for name, people in stated.items()}
     if first not in varied:
-        state[first] = given[first] - sum(state[name] - given[name] for name in others)
+        state[first] = stated[first] - sum(state[name] - stated[name] for name in others)
     return state
 
 

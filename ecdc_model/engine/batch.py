@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ecdc_model.engine.day import Output, Place, Structure, build_engine
+from ecdc_model.engine.day import Place, Structure, build_engine
+from ecdc_model.engine.group import Output
 from ecdc_model.engine.many import Batch, run_blocks
 from ecdc_model.engine.response import GENERAL
 from ecdc_model.engine.run import Engine, Timeline
+from ecdc_model.engine.stepping import python_step
 from ecdc_model.mixing import Mixing
 from ecdc_model.numerics.autodiff import Recorder, Symbol, Value
+from ecdc_model.numerics.compiling import INTERPRETED
 from ecdc_model.numerics.records import pack
 from ecdc_model.numerics.simd import WIDTH, from_blocks, to_blocks
 from ecdc_model.numerics.tape import Tape
@@ -87,14 +90,20 @@ def trace_place(structure: Structure, value: Callable[[Hashable], Value]) -> Pla
 
 @lru_cache
 def _compile(
-    structure: Structure, keys: tuple[Hashable, ...], columns: tuple[Hashable, ...], outputs: tuple[Output, ...]
+    structure: Structure,
+    keys: tuple[Hashable, ...],
+    columns: tuple[Hashable, ...],
+    outputs: tuple[Output, ...],
+    stepwise: bool,
 ) -> tuple[Tape, Engine, np.ndarray]:
     recorder, place = Recorder(list(keys)), trace_place(structure, Symbol)
     p = {name: Symbol(name) for name in structure.disease.parameters_by_name}
     contacts = [("contacts", layer) for layer in range(structure.layers)]
-    engine = build_engine(
-        structure, p, place, columns, [*outputs, ("susceptible", None), ("infectiousness", None), *contacts], recorder
-    )
+    every_output = [*outputs, ("susceptible", None), ("infectiousness", None), *contacts]
+    engine = build_engine(structure, p, place, columns, every_output, recorder)
+    if stepwise:
+        step = python_step(structure, partial(trace_place, structure), columns, every_output, recorder)
+        engine = engine._replace(step=step)
     mixing = np.array([[[recorder.row(value) for value in row] for row in layer] for layer in place.mixing])
     return recorder.tape(), engine, mixing
 
@@ -120,7 +129,8 @@ def run_batch(
         table[:, column] = values
     blocks = to_blocks(table)
     series = tuple(("expected", name) for name in structure.disease.series_by_name)
-    compiled = _compile(structure, tuple(inputs), tuple(daily_inputs(setup)), series + further)
+    stepwise = INTERPRETED and len(blocks) == 1  # many runs would take too long
+    compiled = _compile(structure, tuple(inputs), tuple(daily_inputs(setup)), series + further, stepwise)
     packed = pack(Batch(*compiled, timeline(setup), blocks))
 
     kept_ages = structure.ages if ages else 1

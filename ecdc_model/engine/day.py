@@ -1,13 +1,14 @@
 """One day of any disease, traced into the step that the kernels repeat."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ecdc_model.disease import Disease
+from ecdc_model.engine.group import NEVER_INFECTED, Group, Output, State
 from ecdc_model.engine.response import CAP, GENERAL, Response
 from ecdc_model.engine.run import Engine
 from ecdc_model.errors import InputError
@@ -17,15 +18,9 @@ from ecdc_model.names import MEASURES
 from ecdc_model.numerics.autodiff import Recorder, Symbol, Value, is_constant
 from ecdc_model.numerics.recurrence import record
 from ecdc_model.parameters import waning_rate
-from ecdc_model.prognosis import counted, dying
 from ecdc_model.seasons import YEAR
-from ecdc_model.series import Series
 
-Output = tuple[str, Any]  # such as ("expected", series), ("state", compartment) or ("infections", None)
-State = Callable[[Hashable], Value]  # this morning's state, by its key
 _ANY = Symbol("any value")
-_NEVER_INFECTED = "never infected"
-_NOBODY = 1e-9  # people; keeps a share of an empty compartment finite
 
 
 @dataclass(frozen=True)
@@ -68,100 +63,6 @@ class Day(NamedTuple):
     initial: dict[Hashable, Value]  # the state on the eve of the first day, where it is not 0
     following: dict[Hashable, Value]  # tomorrow's state
     outputs: list[Value]  # by output, then age group
-
-
-class _Group:
-    """One age group's day. ``following``, which is tomorrow's state, and ``outputs`` fill as it goes."""
-
-    def __init__(self, disease: Disease, age: int, scope: Scope, state: State, occupied: Container[str]) -> None:
-        self.disease, self.age, self.scope, self._state = disease, age, scope, state
-        self.initial: dict[Hashable, Value] = {}
-        self.following: dict[Hashable, Value] = {}
-        self.outputs: dict[Output, Value] = defaultdict(float)
-        # A compartment that nobody can reach is a plain 0, which takes all that depends on it out of the code.
-        self.people = {name: self.state(name) if name in occupied else 0.0 for name in disease.compartments}
-
-    def state(self, name: Hashable) -> Value:
-        return self._state((name, self.age))
-
-    def weighted(self, weights: Mapping[str, Value]) -> Value:
-        return sum(weight * self.people[name] for name, weight in weights.items())
-
-    def immunise(self, today: Mapping[Hashable, Value]) -> None:
-        """Doses go to those who have not had that product, and protect the susceptible who escape infection today."""
-        remaining, susceptible = self.scope["escape"], self.people[self.disease.susceptible]
-        for index, product in enumerate(self.disease.immunisations):
-            candidates = np.maximum(np.maximum(today["unvaccinated", index, self.age], susceptible), _NOBODY)
-            self.scope[product.dose_rate] = rate = today["doses", index, self.age] / candidates * remaining
-            remaining = remaining - rate
-
-    def move(self) -> None:
-        disease, scope, people = self.disease, self.scope, self.people
-        never_infected = self.state(_NEVER_INFECTED)
-        at_risk = (disease.susceptible, *(product.compartment for product in disease.immunisations))
-        scope["first_time"] = never_infected / np.maximum(sum(people[name] for name in at_risk), _NOBODY)
-        group_size = sum(people.values()) if disease.demography else scope["people"]
-        self.outputs["ever infected", None] = group_size - never_infected
-        rates = [scope(flow.rate) for flow in disease.flows]
-        self.moved = [(flow, rate * people[flow.source]) for flow, rate in zip(disease.flows, rates, strict=True)]
-        for name, present in people.items():
-            leaving = sum(rate for flow, rate in zip(disease.flows, rates, strict=True) if flow.source == name)
-            arriving = sum(amount for flow, amount in self.moved if flow.target == name)
-            # Rounding must not take an emptied compartment below zero.
-            self.following[name] = np.maximum(1 - leaving, 0.0) * present + arriving
-            self.outputs["state", name] = present
-        for flow, amount in self.moved:
-            self.outputs["deaths", flow.place] += amount
-            if disease.uses(flow.rate) & {"infection", "imports"}:
-                self.outputs["infections", None] += amount
-                if flow.source in at_risk:
-                    never_infected = never_infected - scope["first_time"] * amount
-        self.following[_NEVER_INFECTED] = never_infected
-
-    def add_prognosis(self) -> None:
-        """Of today's infections: how many will die, and how many be reported as cases."""
-        disease, scope = self.disease, self.scope
-        outcomes = {"fatal": dying(disease, scope)}
-        if cases := next((series for series in disease.series if series.prompt and series.is_count), None):
-            outcomes["detected"] = counted(disease, scope, cases)
-        for flow, amount in self.moved:
-            if flow in disease.infections:
-                for name, expected_after in outcomes.items():
-                    self.outputs[name, None] += amount * expected_after(flow)
-
-    def observe(self, series: Series) -> None:
-        by_delay: dict[Any, Value] = defaultdict(float)
-        for inflow in series.inflows:
-            counted = [
-                amount
-                for flow, amount in self.moved
-                # Imported cases fell ill elsewhere, so they have no onset to report.
-                if inflow.counts(flow.source, flow.target) and "imports" not in self.disease.uses(flow.rate)
-            ]
-            by_delay[inflow.delay] += self.scope(inflow.share) * sum(counted)
-        events = sum(self._delayed((series.name, delay), amount, delay) for delay, amount in by_delay.items())
-        events += sum(self.people[name] for name in series.occupants)
-        if series.lasting is not None:
-            key = series.name, "level"
-            level, self.initial[key] = self.state(key), self.scope(series.initial)
-            self.following[key], events = level * (1 - waning_rate(self.scope(series.lasting))) + events, level
-        self.outputs["events", series.name] = events
-        self.outputs["expected", series.name] = self.scope(series.reported, events=events)
-
-    def _delayed(self, key: Hashable, amount: Value, days: Any) -> Value:
-        """Two equal geometric waits, each of which may end on the day that it starts."""
-        onward = 1 / (1 + self.scope(days) / 2)
-        if _is_always(onward, 1) or _is_always(amount, 0):
-            return amount
-        for stage in range(2):
-            waiting = self.state((key, stage)) + amount
-            self.following[key, stage], amount = (1 - onward) * waiting, onward * waiting
-        return amount
-
-
-def _is_always(value: Value, number: float) -> bool:
-    """An array is one day's numbers, which may be others tomorrow."""
-    return not isinstance(value, np.ndarray) and is_constant(value, number)
 
 
 def _contacts(p: Mapping[str, Value], today: Mapping[Hashable, Value], layers: int) -> list[Value]:
@@ -211,20 +112,20 @@ def _reachable(disease: Disease, scope: Scope, initial: Mapping[str, Value]) -> 
 
 def _groups(
     structure: Structure, p: Mapping[str, Value], place: Place, today: Mapping[Any, Value], state: State
-) -> list[_Group]:
+) -> list[Group]:
     disease, groups = structure.disease, []
     for age, scope in enumerate(_scopes(structure, p, place, today)):
         initial = _initial_people(disease, scope, [by_age[age] for by_age in place.immunised])
         # With ageing, a compartment can fill from the group below.
-        prunable = state is _symbol and not disease.demography
+        prunable = state is varying and not disease.demography
         occupied = _reachable(disease, scope, initial) if prunable else structure.compartments
-        group = _Group(disease, age, scope, state, occupied)
-        group.initial.update({**initial, _NEVER_INFECTED: scope["people"] - scope["infected_before"]}.items())
+        group = Group(disease, age, scope, state, occupied)
+        group.initial.update({**initial, NEVER_INFECTED: scope["people"] - scope["infected_before"]}.items())
         groups.append(group)
     return groups
 
 
-def _births_and_ageing(disease: Disease, demography: Demography, groups: Sequence[_Group], running: Value) -> None:
+def _births_and_ageing(disease: Disease, demography: Demography, groups: Sequence[Group], running: Value) -> None:
     """After the day's other flows, a share of each group moves up one, and the newborn enter the youngest."""
     years = demography.years_in(disease.age_bands)
     youngest = groups[0].scope
@@ -236,8 +137,8 @@ def _births_and_ageing(disease: Disease, demography: Demography, groups: Sequenc
     born_into = demography.born_into or {disease.susceptible: 1.0}
     dead = {flow.target for flow in disease.flows if flow.place}
     levels = [(series.name, "level") for series in disease.series if series.lasting is not None]
-    for name in (*(name for name in disease.compartments if name not in dead), _NEVER_INFECTED, *levels):
-        share_of_births = 1.0 if name == _NEVER_INFECTED else born_into.get(str(name), 0.0)
+    for name in (*(name for name in disease.compartments if name not in dead), NEVER_INFECTED, *levels):
+        share_of_births = 1.0 if name == NEVER_INFECTED else born_into.get(str(name), 0.0)
         arriving = share_of_births * births / YEAR * running
         for group, stay in zip(groups, years, strict=True):
             leaving = group.following[name] * (running / (stay * YEAR))
@@ -245,7 +146,7 @@ def _births_and_ageing(disease: Disease, demography: Demography, groups: Sequenc
             arriving = leaving
 
 
-def _symbol(key: Hashable) -> Symbol:
+def varying(key: Hashable) -> Symbol:
     return Symbol(key, varies=True)
 
 
@@ -313,6 +214,6 @@ def build_engine(
 ) -> Engine:
     """The engine for ``outputs``, each by age group. ``columns`` names those of the timeline."""
     inputs = input_names(structure, columns)
-    day = one_day(structure, p, place, {key: _symbol(("today", key)) for key in inputs}, _symbol, outputs)
+    day = one_day(structure, p, place, {key: varying(("today", key)) for key in inputs}, varying, outputs)
     step = record(recorder, [("today", key) for key in inputs], day.initial, day.following, day.outputs, gradient)
     return Engine(_response(p, structure, recorder), step, structure.layers, len(structure.disease.factors))

@@ -10,13 +10,17 @@ from typing import Any
 
 import numba
 import numba.extending
+import numpy as np
 from llvmlite import ir
 from numba.core.caching import Cache, FunctionCache
 from numba.core.ccallback import CFunc
 
+from ecdc_model.numerics import interpreted
+
 # Numba's annotations leave out some options, and do not describe how a kernel calls an intrinsic.
 _njit: Any = numba.njit
 intrinsic: Any = numba.extending.intrinsic
+INTERPRETED = bool(getattr(numba.config, "DISABLE_JIT", False))  # kernels then run as Python
 _IMPORT = re.compile(r"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
 
@@ -57,6 +61,10 @@ def call_at(_: Any, address: Any, arguments: Any) -> Any:
     return numba.types.void(address, arguments), generate
 
 
+if INTERPRETED:
+    call_at = interpreted.call_at
+
+
 class _Cache(FunctionCache):
     """A damaged cache counts as an empty one."""
 
@@ -95,6 +103,8 @@ def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a kernel that Python calls."""
+    if INTERPRETED:  # compiled arithmetic gives infinities and NaNs without a warning too
+        return np.errstate(all="ignore")(function)
     return _cached(_njit(error_model="numpy", nogil=True)(function), function)
 
 

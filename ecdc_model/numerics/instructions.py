@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 
+WIDTH = 4  # one AVX2 register; 16 is a sixth faster for all of Europe, and half as fast for one country
 FUSE = ("contract",)  # allows fused multiply-add, and no other liberty
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole number times the first is exact
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in a double's last bits

@@ -4,6 +4,7 @@ A kernel then takes a whole problem as one argument, so one compiled function se
 so chains in parallel threads do not fight over reference counts.
 """
 
+import math
 import operator
 from collections.abc import Iterator
 from typing import Annotated, Any, get_args
@@ -13,7 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.np.numpy_support import as_dtype
 
-from ecdc_model.numerics.compiling import intrinsic
+from ecdc_model.numerics.compiling import INTERPRETED, intrinsic
+from ecdc_model.numerics.interpreted import Array
 from ecdc_model.numerics.simd import LANES, WIDTH, array_type, make_array
 
 # Field types. Indices are unsigned, which spares every look-up the test for a negative index.
@@ -94,3 +96,26 @@ def unpack(_: Any, record: Any, buffer: Any) -> Any:
         return build(result)
 
     return result(record, buffer), generate
+
+
+def _unpack_in_python(record: Any, buffer: np.ndarray) -> Any:
+    entries = iter(range(0, len(buffer), _ENTRY))
+
+    def build(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return kind.instance_class(*map(build, _fields(kind)))
+        position = next(entries)
+        first, *lengths = buffer[position : position + _ENTRY].tolist()
+        if kind == types.int64:
+            return first
+        wide = kind.dtype == LANES
+        shape = (*lengths[: kind.ndim], WIDTH) if wide else tuple(lengths[: kind.ndim])
+        array = buffer[first:].view(np.float64 if wide else as_dtype(kind.dtype))[: math.prod(shape)].reshape(shape)
+        # In Python, arithmetic on unsigned indices would wrap around.
+        return Array(array) if wide else array.astype(np.int64) if array.dtype.kind == "u" else array
+
+    return build(_numba_type(record))
+
+
+if INTERPRETED:
+    unpack = _unpack_in_python

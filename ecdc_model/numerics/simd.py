@@ -15,10 +15,11 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 from numba.np.arrayobj import populate_array
 
-from ecdc_model.numerics.compiling import intrinsic, kernel
+from ecdc_model.numerics import instructions, interpreted
+from ecdc_model.numerics.compiling import INTERPRETED, intrinsic, kernel
 from ecdc_model.numerics.instructions import FUSE
 
-WIDTH = 4  # one AVX2 register; 16 is a sixth faster for all of Europe, and half as fast for one country
+WIDTH = instructions.WIDTH
 _CACHE_LINE = 64
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -145,6 +146,11 @@ def onward(_: Any, array: Any, start: Any) -> Any:
         return make_array(context, builder, array, builder.gep(source.data, [skipped]), [length])
 
     return array(array, start), generate
+
+
+if INTERPRETED:
+    broadcast, where, minimum, maximum = interpreted.broadcast, interpreted.where, np.minimum, np.maximum
+    lane_sum, reinterpret, onward = interpreted.lane_sum, interpreted.reinterpret, interpreted.onward
 
 
 @kernel

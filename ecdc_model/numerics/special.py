@@ -9,12 +9,16 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from ecdc_model.numerics import instructions
-from ecdc_model.numerics.compiling import entry_point, kernel
+from ecdc_model.numerics import instructions, interpreted
+from ecdc_model.numerics.compiling import INTERPRETED, entry_point, kernel
 from ecdc_model.numerics.instructions import Vector, polynomial
 from ecdc_model.numerics.simd import VECTOR, WIDTH, Lanes, broadcast, unary
 
 _SHIFT = 8  # Stirling's series is good to 1e-14 from here up
+_STIRLING = (  # the series for log Γ, and for its derivative
+    [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360],
+    [-1 / 12, 1 / 120, -1 / 252, 1 / 240, -1 / 132, 691 / 32760],
+)
 _NEARLY_NORMAL = 40.0
 
 
@@ -23,18 +27,18 @@ def _lanewise(function: Callable[[Vector], Vector]) -> Any:
 
 
 exp, expm1, log, log1p = map(_lanewise, (instructions.exp, instructions.expm1, instructions.log, instructions.log1p))
-_stirling = _lanewise(
-    partial(polynomial, coefficients=[1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360])
-)
-_stirling_slope = _lanewise(
-    partial(polynomial, coefficients=[-1 / 12, 1 / 120, -1 / 252, 1 / 240, -1 / 132, 691 / 32760])
-)
+_stirling, _stirling_slope = (_lanewise(partial(polynomial, coefficients=series)) for series in _STIRLING)
 
 
 @unary
 def sqrt(builder: Any, x: Any) -> Any:
     root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(VECTOR, [VECTOR]), f"llvm.sqrt.v{WIDTH}f64")
     return builder.call(root, [x])
+
+
+if INTERPRETED:
+    exp, expm1, log, log1p, sqrt = np.exp, np.expm1, np.log, np.log1p, np.sqrt
+    _stirling, _stirling_slope = (partial(interpreted.polynomial, coefficients=series) for series in _STIRLING)
 
 
 @kernel

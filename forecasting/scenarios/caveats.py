@@ -11,7 +11,7 @@ from ecdc_model.engine.response import AS_FITTED, CAP, GENERAL, PARTIAL
 from ecdc_model.names import GENERAL_MEASURES, MEASURES
 from forecasting.scenarios.changes import changes_in
 from forecasting.scenarios.definition import ALL
-from forecasting.scenarios.measures import daily_retention, dated_orders, obey
+from forecasting.scenarios.measures import daily_retention, dated_schedule, with_schedule
 from forecasting.scenarios.plans import Plan
 
 _NEARLY = 0.9  # of a measure's efficacy
@@ -28,17 +28,19 @@ def caveats(plan: Plan, projector: Projector, expected: xr.DataArray) -> list[st
         notes.append(f"a change starts after the forecast's last day, {last:%Y-%m-%d}; use a longer horizon")
     if not plan.changes and not plan.rules:
         notes.append("it changes nothing, so it repeats the status quo")
-    own, usual = expected.sel(scenario=plan.scenario.name).to_numpy(), expected.isel(scenario=0).to_numpy()
+    changed, status_quo = expected.sel(scenario=plan.scenario.name).to_numpy(), expected.isel(scenario=0).to_numpy()
     places = defaultdict(list)
     for index, code in enumerate(projector.inputs.countries):
         day = plan.first_day(index)
         if day is None or day >= projector.horizon:
             continue
         found = list(_weak_measures(plan, projector, index))
-        moved = np.abs(own[index] - usual[index]).mean(axis=-1) / np.maximum(usual[index].mean(axis=-1), 1e-30)
+        moved = np.abs(changed[index] - status_quo[index]).mean(axis=-1) / np.maximum(
+            status_quo[index].mean(axis=-1), 1e-30
+        )
         if not found and moved.max() < _SLIGHT:
             found = [f"it has {'next to ' * bool(moved.max() > _ROUNDING)}no effect by {last:%Y-%m-%d} in {{}}"]
-        for message in dict.fromkeys([*found, *_unlearned(plan, projector, index)]):
+        for message in dict.fromkeys([*found, *_uninformed_measures(plan, projector, index)]):
             places[message].append(code)
     notes += [message.format(", ".join(codes)) for message, codes in places.items()]
     return [f"scenario {plan.scenario.name!r}: {note}" for note in notes]
@@ -50,8 +52,8 @@ def _weak_measures(plan: Plan, projector: Projector, index: int) -> Iterator[str
         return
     typical = {name: float(np.median(draws)) for name, draws in projector.parameters(index).items()}
     setup, half_life = projector.country_setup(index), typical["release_half_life_days"]
-    orders = dated_orders(changes, setup, projector.horizon, plan.scenario.release_half_life_days)
-    setup = obey(setup, orders, np.array([half_life]))
+    schedule = dated_schedule(changes, setup, projector.horizon, plan.scenario.release_half_life_days)
+    setup = with_schedule(setup, schedule, np.array([half_life]))
     assert setup.retention is not None
     levels, kept = (
         setup.calendar[0],
@@ -73,7 +75,9 @@ def _weak_measures(plan: Plan, projector: Projector, index: int) -> Iterator[str
                 f"lifting does little in {{}}, where {GENERAL_MEASURES[staying.argmax()]} stays in force and only the "
                 'strongest measure counts; lift that too, or use lift = "all"'
             )
-        for measure in change.impose if not change.lift and ALL not in change.step.impose else ():
+        if change.lift or ALL in change.step.impose:
+            continue
+        for measure in change.impose:
             if measure >= GENERAL and levels[today - 1, measure] == 1:
                 yield f"{MEASURES[measure]} is in force already in {{}}"
             elif measure < GENERAL and strongest >= _NEARLY * staying.max():
@@ -82,7 +86,7 @@ def _weak_measures(plan: Plan, projector: Projector, index: int) -> Iterator[str
                 yield f"imposing {MEASURES[measure]} removes under {_SMALL_CUT:.0%} of normal contacts in {{}}"
 
 
-def _unlearned(plan: Plan, projector: Projector, index: int) -> Iterator[str]:
+def _uninformed_measures(plan: Plan, projector: Projector, index: int) -> Iterator[str]:
     """A fit learns what measures do only from those that changed while it watched."""
     used = [measure for change in changes_in(plan, projector, index) for measure in (*change.lift, *change.impose)]
     used += [measure for rule in plan.rules if rule.where[index] for measure in rule.impose]

@@ -12,7 +12,7 @@ from ecdc_model.interventions import Variant
 from ecdc_model.parameters import waning_rate
 from forecasting.projection.observation_noise import Noise
 from forecasting.projection.outcomes import TRENDS, by_age, expected_series, outcomes
-from forecasting.scenarios.measures import dated_orders, follow, settle_triggers
+from forecasting.scenarios.measures import dated_schedule, resolve_triggers, scheduled
 from forecasting.scenarios.plans import Change, Plan
 
 
@@ -48,8 +48,8 @@ def apply(plan: Plan, projector: Projector, index: int, status_quo: Projection) 
     rules = [rule for rule in plan.rules if rule.where[index]]
     if not rules and not any(change.lift or change.impose for change in changes):
         return projection
-    orders = dated_orders(changes, projection.setup, projector.horizon, plan.scenario.release_half_life_days)
-    return follow(projection, settle_triggers(projection, orders, rules, index) if rules else orders)
+    schedule = dated_schedule(changes, projection.setup, projector.horizon, plan.scenario.release_half_life_days)
+    return scheduled(projection, resolve_triggers(projection, schedule, rules, index) if rules else schedule)
 
 
 def _path(key: str, changes: Sequence[Change], projector: Projector) -> np.ndarray:

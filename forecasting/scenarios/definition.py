@@ -23,30 +23,30 @@ _GROUPS = {"school_closure": ("primary_school_closure", "secondary_school_closur
 ScenariosLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 
-def _names(given: Any) -> Any:
-    return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+def _names(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
-def _measures(given: Any) -> tuple[str, ...]:
-    names, valid = _names(given), (*MEASURES, *_GROUPS, ALL)
+def _measures(value: Any) -> tuple[str, ...]:
+    names, valid = _names(value), (*MEASURES, *_GROUPS, ALL)
     if not isinstance(names, list | tuple):
-        raise ValueError(f'give a list of measures, such as ["stay_home_order"], not {given!r}')
+        raise ValueError(f'give a list of measures, such as ["stay_home_order"], not {value!r}')
     for name in names:
         if name not in valid:
             raise ValueError(unknown_name("measure", name, valid))
     return tuple(measure for name in names for measure in _GROUPS.get(name, (name,)))
 
 
-def _numbers(given: Any) -> Any:
-    table = dict(given) if isinstance(given, Mapping | pd.Series) else None
-    for value in [given] if table is None else table.values():
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise ValueError(f"give a number, or one for each country as in {{ IT = 500 }}, not {value!r}")
-    return given if table is None else table
+def _numbers(value: Any) -> Any:
+    table = dict(value) if isinstance(value, Mapping | pd.Series) else None
+    for number in [value] if table is None else table.values():
+        if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
+            raise ValueError(f"give a number, or one for each country as in {{ IT = 500 }}, not {number!r}")
+    return value if table is None else table
 
 
-def _amounts(given: Any) -> Any:
-    checked = _numbers(given)
+def _amounts(value: Any) -> Any:
+    checked = _numbers(value)
     if (lowest := min(checked.values(), default=0) if isinstance(checked, dict) else checked) < 0:
         raise ValueError(f"must be 0 or more, not {lowest:g}")
     return checked
@@ -165,33 +165,33 @@ class Scenario(Step):
         return self
 
 
-def _tables(given: Any, place: str, header: str) -> list[Any]:
-    tables = [given] if isinstance(given, Mapping) else given
+def _tables(value: Any, place: str, header: str) -> list[Any]:
+    tables = [value] if isinstance(value, Mapping) else value
     if not isinstance(tables, list | tuple) or not all(isinstance(table, Mapping) for table in tables):
-        raise InputError(f"{place}: give a table for each {header}, not {given!r}")
+        raise InputError(f"{place}: give a table for each {header}, not {value!r}")
     return list(tables)
 
 
 def read_scenarios(source: ScenariosLike) -> tuple[str, list[Scenario]]:
     """How messages name the source, and its scenarios."""
     place = "scenarios"
-    given: Any = [] if source is None else source
+    content: Any = [] if source is None else source
     if isinstance(source, str | os.PathLike):
-        place, given = str(source), load_toml(source)
-        if not given.get("scenario"):
+        place, content = str(source), load_toml(source)
+        if not content.get("scenario"):
             raise InputError(f"{place}: there is no scenario; begin each with the line [[scenario]]")
-    if isinstance(given, Mapping) and "scenario" in given:
-        if stray := [key for key in given if key != "scenario"]:
+    if isinstance(content, Mapping) and "scenario" in content:
+        if stray := [key for key in content if key != "scenario"]:
             raise InputError(f"{place}: {stray[0]!r} stands outside a scenario; put it under a [[scenario]]")
-        given = given["scenario"]
+        content = content["scenario"]
     scenarios: list[Scenario] = []
-    for number, table in enumerate(_tables(given, place, "[[scenario]]"), 1):
-        own = f"{place}: scenario {table.get('name', number)!r}"
-        parts = {key: _tables(table[key], own, f"[[scenario.{key}]]") for key in ("step", "trigger") if key in table}
-        scenario = check({**table, **parts}, Scenario, own)
+    for number, table in enumerate(_tables(content, place, "[[scenario]]"), 1):
+        where = f"{place}: scenario {table.get('name', number)!r}"
+        parts = {key: _tables(table[key], where, f"[[scenario.{key}]]") for key in ("step", "trigger") if key in table}
+        scenario = check({**table, **parts}, Scenario, where)
         if scenario.name == STATUS_QUO:
-            raise InputError(f"{own}: the status quo is always run, under this name; choose another")
+            raise InputError(f"{where}: the status quo is always run, under this name; choose another")
         if any(scenario.name == earlier.name for earlier in scenarios):
-            raise InputError(f"{own}: two scenarios have this name")
+            raise InputError(f"{where}: two scenarios have this name")
         scenarios.append(scenario)
     return place, scenarios

@@ -1,4 +1,4 @@
-"""Checks a scenario against a fit, and settles its days, countries and amounts."""
+"""Checks a scenario against a fit, and resolves its days, countries and amounts."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from countries.codes import known_code
 from ecdc_model.disease_checks import check_outflows
 from ecdc_model.errors import InputError, unknown_name
 from ecdc_model.names import GENERAL_MEASURES, MEASURES
-from ecdc_model.vaccination import product_of
+from ecdc_model.vaccination import check_campaign
 from forecasting.scenarios.definition import ALL, Scenario, Scope, Step, Trigger
 
 VACCINE_PARAMETERS = ("vaccine_infection_efficacy", "vaccine_severe_efficacy", "vaccine_immunity_days")
@@ -58,8 +58,8 @@ class Plan:
         return min((part.day for part in parts if part.where[index]), default=None)
 
     def definition(self) -> dict[str, Any]:
-        given = self.scenario.model_dump(mode="json", exclude_defaults=True)
-        return given | {"release_half_life_days": self.scenario.release_half_life_days}
+        keys = self.scenario.model_dump(mode="json", exclude_defaults=True)
+        return keys | {"release_half_life_days": self.scenario.release_half_life_days}
 
 
 def make_plan(scenario: Scenario, projector: Projector, source: str) -> Plan:
@@ -118,20 +118,21 @@ def _measures(names: tuple[str, ...], projector: Projector) -> list[int]:
 
 
 def _amounts(
-    key: str, given: Any, projector: Projector, per_100k: bool = False, otherwise: float = np.nan
+    key: str, amounts: Any, projector: Projector, per_100k: bool = False, otherwise: float = np.nan
 ) -> np.ndarray:
     inputs = projector.inputs
-    values = np.array(by_country(key, given, inputs.countries, otherwise))
+    values = np.array(by_country(key, amounts, inputs.countries, otherwise))
     return values * inputs.population.sum(axis=1).to_numpy() / 1e5 if per_100k else values
 
 
 def _change(step: Step, scenario: Scenario, projector: Projector) -> Change:
     day, where = _scope(step, scenario, projector)
-    for p in map(projector.parameters, range(len(where))) if step.isolation_rate else ():
-        check_outflows(projector.disease, p | {"isolation_rate": p["isolation_rate"] + step.isolation_rate})
+    if step.isolation_rate:
+        for p in map(projector.parameters, range(len(where))):
+            check_outflows(projector.disease, p | {"isolation_rate": p["isolation_rate"] + step.isolation_rate})
     doses = np.full(len(where), np.nan)
     if step.vaccination:
-        product_of(step.vaccination.campaign({}), projector.disease)
+        check_campaign(step.vaccination.campaign({}), projector.disease)
         doses = _amounts("doses_per_day", step.vaccination.doses_per_day, projector, step.vaccination.per_100k)
     lift, impose = _measures(step.lift, projector), _measures(step.impose, projector)
     # "all" gives way to a measure that is named.

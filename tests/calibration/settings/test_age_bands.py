@@ -60,3 +60,20 @@ def test_rsv_meets_each_band_and_is_saved_and_reported_by_decade(tmp_path):
     assert float(result["expected"].sum("date").median()) == pytest.approx(sum(BANDS.values()), rel=0.3)
     assert tuple(result["age_group"]) == AGE_GROUPS
     assert float(result["burden"].sel(age_group="0-9", band=0.5)) == pytest.approx(146, rel=0.3)
+
+
+def test_bands_that_cut_a_group_are_met_in_a_series_with_no_risk_by_age():
+    table = weekly({"0-1": 400, "2-17": 60, "18+": 20, "": 40}, "ili_rate")
+    fitted = fit(load_inputs(table, disease="covid-19"), seed=1, method="laplace", draws=50)
+    np.testing.assert_allclose(fitted_over_observed(fitted), 1, atol=0.15)
+    assert "ili_rate_2_17" in fitted.posterior
+
+
+def test_irelands_rsv_admissions_are_met_in_each_band(real_data):
+    file = real_data / "today" / "erviss" / "nonSentinelSeverity.csv.gz"
+    fitted = fit(
+        load_inputs(file, disease="rsv", countries="IE", until="2023-12-03"), seed=1, method="laplace", draws=200
+    )
+    ratios = fitted_over_observed(fitted)
+    assert set(ratios.index) == set(BANDS)
+    np.testing.assert_allclose(ratios, 1, atol=0.15)
