@@ -26,7 +26,7 @@ from calibration.reparameterisation.transform import Reparameterised, reparamete
 from calibration.results import diagnostics, named_draws
 from calibration.results.fit import Fit, finished, load_fit
 from ecdc_model.errors import InputError
-from ecdc_model.numerics.compiling import mending_caches
+from ecdc_model.numerics.compiling import rebuilding_damaged_caches
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -96,7 +96,7 @@ def fit_problem(
 ) -> Fit:
     rng, stopwatch = np.random.default_rng(seed), Stopwatch(progress)
     # Threads gain nothing on matrices this small, and would make the draws depend on the machine's cores.
-    with threadpool_limits(1), mending_caches():
+    with threadpool_limits(1), rebuilding_damaged_caches():
         with stopwatch.stage("prepare", "Finding the posterior's mode. The first run after an install also compiles."):
             problem = build()
             start = None if earlier is None else updating.starting_point(problem, earlier)

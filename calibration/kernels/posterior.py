@@ -26,7 +26,7 @@ from ecdc_model.numerics.records import Index1, Index2, Lanes2, unpack
 from ecdc_model.numerics.recurrence import state_at
 from ecdc_model.numerics.simd import Lanes, broadcast, empty, lane_sum, reinterpret, zeros
 from ecdc_model.numerics.special import log
-from ecdc_model.numerics.tape import Tape, play, rewind, tape_rows
+from ecdc_model.numerics.tape import Tape, forward_sweep, reverse_sweep, tape_rows
 
 _FEW = 1e-6  # people; added to a state before its log is taken
 
@@ -115,7 +115,7 @@ def _features(model: Posterior, stage: int, memory: _Memory) -> Lanes:
         features[index] = memory.values[rows[index]]
     if not stage:
         return features[: model.stages.global_features]
-    state = state_at(model.engine.step, memory.work.course, model.stages.days[stage])
+    state = state_at(model.engine.step, memory.work.history, model.stages.days[stage])
     for index in range(len(features) - len(rows)):
         features[len(rows) + index] = log(state[index] + _FEW)
     return features
@@ -123,17 +123,17 @@ def _features(model: Posterior, stage: int, memory: _Memory) -> Lanes:
 
 @kernel
 def _features_gradient(model: Posterior, stage: int, memory: _Memory, d_features: Lanes, d_values: Lanes) -> None:
-    rows, day, course = model.stages.features[stage], model.stages.days[stage], memory.work.course
+    rows, day, history = model.stages.features[stage], model.stages.days[stage], memory.work.history
     for index in range(min(len(rows), len(d_features))):
         d_values[rows[index]] += d_features[index]
-    state = state_at(model.engine.step, course, day)
+    state = state_at(model.engine.step, history, day)
     for index in range(len(d_features) - len(rows)):
-        course.d_states[day % 2, index] += d_features[len(rows) + index] / (state[index] + _FEW)
+        history.d_states[day % 2, index] += d_features[len(rows) + index] / (state[index] + _FEW)
 
 
 @kernel
 def _run_stage(model: Posterior, block: int, stage: int, memory: _Memory) -> None:
-    play(model.tape, memory.values, *_span(model.stages.steps, stage))
+    forward_sweep(model.tape, memory.values, *_span(model.stages.steps, stage))
     if not stage:
         prepare(model.engine, model.timeline, block, memory.values, memory.work)
     fill_factors(model.factors, block, memory.values, memory.factors, *_span(model.stages.days, stage))
@@ -147,7 +147,7 @@ def _run_stage_gradient(model: Posterior, block: int, stage: int, memory: _Memor
     factors_gradient(model.factors, block, values, memory.factors, memory.d_factors, d_values, start, stop)
     if not stage:
         prepare_gradient(model.engine, model.timeline, block, values, memory.work, d_values)
-    rewind(model.tape, values, d_values, *_span(model.stages.steps, stage))
+    reverse_sweep(model.tape, values, d_values, *_span(model.stages.steps, stage))
 
 
 @entry_point
@@ -173,7 +173,7 @@ def run_model_gradient(
     """From a gradient in the moments, fill that in x, and that in the features that are states."""
     model = unpack(Posterior, packed)
     memory = _allocate(model)
-    values, outputs, course = memory.values, memory.work.outputs, memory.work.course
+    values, outputs, history = memory.values, memory.work.outputs, memory.work.history
     for block in range(len(x)):
         _copy(reinterpret(x[block]), values)
         _load_constants(model, block, values)
@@ -185,9 +185,9 @@ def run_model_gradient(
         for stage in range(len(memory.features) - 1, -1, -1):
             _run_stage_gradient(model, block, stage, memory, d_values)
             day, d_log_state = model.stages.days[stage], reinterpret(d_features[block, stage])
-            state, first = state_at(model.engine.step, course, day), model.stages.features.shape[1]
+            state, first = state_at(model.engine.step, history, day), model.stages.features.shape[1]
             for index in range(len(d_log_state) - first):
-                d_log_state[first + index] = course.d_states[day % 2, index] * (state[index] + _FEW)
+                d_log_state[first + index] = history.d_states[day % 2, index] * (state[index] + _FEW)
         _copy(d_values[: len(model.x_rows)], reinterpret(d_x[block]))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ecdc_model.numerics.compiling import kernel
 from ecdc_model.numerics.records import Index1, Lanes2, Lanes3, Real1, Real2
-from ecdc_model.numerics.simd import Lanes, broadcast, empty, lane_sum, onward
+from ecdc_model.numerics.simd import Lanes, broadcast, empty, lane_sum, tail
 from ecdc_model.numerics.special import exp, log
 from ecdc_model.numerics.triangles import factorise, invert, row_of, solve, solve_transposed
 
@@ -82,7 +82,7 @@ def transport_stage(
 ) -> float:
     """``u`` comes holding a stage's z. Make it m + L⁻ᵀ z, and return its log prior plus the log Jacobian."""
     first, total = np.int64(table.first[stage]), broadcast(0.0)
-    cholesky, mean = onward(work.cholesky, table.triangle[stage]), work.mean[first : first + len(u)]
+    cholesky, mean = tail(work.cholesky, table.triangle[stage]), work.mean[first : first + len(u)]
     for i in range(len(u)):
         k = first + i
         log_sd = table.log_sd[block, k] + g[table.spread[k]]
@@ -92,7 +92,7 @@ def transport_stage(
             score -= table.coupling[block, k, j] * features[j]
         mean[i], work.z[k] = score, u[i]
         total -= log_sd
-    factorise(onward(table.information[block], table.triangle[stage]), work.precision[first : first + len(u)], cholesky)
+    factorise(tail(table.information[block], table.triangle[stage]), work.precision[first : first + len(u)], cholesky)
     solve(cholesky, mean)
     solve_transposed(cholesky, mean)
     solve_transposed(cholesky, u)
@@ -136,14 +136,14 @@ def transport_stage_gradient(
 ) -> None:
     """Turn the likelihood's ``d_u`` into the gradient in z; add to ``d_g``; set ``d_features``."""
     first, d_score = np.int64(table.first[stage]), work.d_score[: len(u)]
-    cholesky = onward(work.cholesky, table.triangle[stage])
+    cholesky = tail(work.cholesky, table.triangle[stage])
     for i in range(len(u)):
         d_u[i] -= work.precision[first + i] * (u[i] - g[table.centre[first + i]])
     solve(cholesky, d_u)
     for i in range(len(u)):
         d_score[i] = d_u[i]
     solve_transposed(cholesky, d_score)
-    _through_cholesky(cholesky, onward(work.z, first), d_u, work)
+    _through_cholesky(cholesky, tail(work.z, first), d_u, work)
     for j in range(len(d_features)):
         d_features[j] = broadcast(0.0)
     for i in range(len(u)):

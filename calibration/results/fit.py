@@ -23,10 +23,12 @@ from calibration.results import named_draws, storage, traces
 from calibration.results.diagnostics import diagnose, extension, verdict
 from calibration.results.projection import Projector
 from calibration.results.trajectories import trajectories
+from calibration.settings.age_bands import decade_factors
 from calibration.settings.config import ModelOptions
+from ecdc_model.ages import as_bands
 from ecdc_model.disease import Disease
-from ecdc_model.diseases.ecdc2020 import AGE_SEVERITY
 from ecdc_model.errors import InputError, unknown_name
+from ecdc_model.names import AGE_GROUPS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,8 +89,13 @@ class Fit:
             raise InputError(f"draws must be a whole number of 1 or more, not {draws!r}")
         return Projector(self._spec, self.posterior, int(horizon), int(draws), self.seed if seed is None else seed)
 
-    def trajectories(self, countries: str | Sequence[str] | None = None, draws: int = 200) -> xr.Dataset:
+    def trajectories(
+        self, countries: str | Sequence[str] | None = None, draws: int = 200, *, age_groups: Sequence[str] = AGE_GROUPS
+    ) -> xr.Dataset:
         """The inside of the model on each fitted day, by country and draw.
+
+        Args:
+            age_groups: The bands of the result; by default the decades. ``fit.disease.age_groups`` are the model's.
 
         Returns:
             ``compartments``, new ``infections`` and each series' ``events``, all by age group; ``expected``, each
@@ -104,7 +111,7 @@ class Fit:
         for code in codes:
             if code not in fitted:
                 raise InputError(f"countries: {unknown_name('country', code, fitted)}")
-        return trajectories(self.projector(draws=draws), list(dict.fromkeys(codes)))
+        return trajectories(self.projector(draws=draws), list(dict.fromkeys(codes)), as_bands(age_groups))
 
     def to_arviz(self) -> Any:
         """The groups as the installed ArviZ takes them: InferenceData before version 1, a DataTree from then on.
@@ -201,13 +208,7 @@ def finished(problem: LogPosterior, groups: Mapping[str, xr.Dataset], report: di
     inputs = problem.spec.inputs
     spec = replace(problem.spec, inputs=replace(inputs, notes=add_notes(inputs.notes, problem.notes)))
     report = report | {"simulated": inputs.simulated, "seed": seed, "failed_countries": list(inputs.skipped)}
-    # A parameter that the data ties to another is still found under its own name.
-    tied = {
-        name: groups["posterior"][other]
-        for name, other in spec.disease.definitions.items()
-        if other in spec.priors and name in AGE_SEVERITY
-    }
-    groups = {**groups, "posterior": groups["posterior"].assign(tied)}
+    groups = {**groups, "posterior": groups["posterior"].assign(decade_factors(spec.disease, groups["posterior"]))}
     attributes = _arviz_attributes(report)
     groups = {name: group.assign_attrs(attributes) for name, group in groups.items()}
     if "sample_stats" in groups and "sample" in report["seconds"]:

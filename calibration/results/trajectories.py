@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from calibration.results.projection import Projector
-from ecdc_model.ages import DECADES, AgeBand, as_labels, rebin
+from ecdc_model.ages import AgeBand, as_labels, rebin
 from ecdc_model.engine.batch import run_batch
 from ecdc_model.engine.group import Output
 from ecdc_model.names import PLACES_OF_DEATH
@@ -28,7 +28,7 @@ _DESCRIPTIONS = {
 }
 
 
-def trajectories(projector: Projector, countries: Sequence[str], bands: Sequence[AgeBand] = DECADES) -> xr.Dataset:
+def trajectories(projector: Projector, countries: Sequence[str], bands: Sequence[AgeBand]) -> xr.Dataset:
     structure = projector.setup.structure
     first = int(projector.dates.get_loc(projector.period.first_observed))
     coords = {

@@ -99,12 +99,12 @@ class Group:
 
     def _delayed(self, key: Hashable, amount: Value, days: Any) -> Value:
         """Two equal geometric waits, each of which may end on the day that it starts."""
-        onward = 1 / (1 + self.scope(days) / 2)
-        if _is_always(onward, 1) or _is_always(amount, 0):
+        exit_rate = 1 / (1 + self.scope(days) / 2)
+        if _is_always(exit_rate, 1) or _is_always(amount, 0):
             return amount
         for stage in range(2):
             waiting = self.state((key, stage)) + amount
-            self.following[key, stage], amount = (1 - onward) * waiting, onward * waiting
+            self.following[key, stage], amount = (1 - exit_rate) * waiting, exit_rate * waiting
         return amount
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from ecdc_model.engine.run import Engine, Timeline, block_of, prepare, run, workspace
 from ecdc_model.numerics.compiling import entry_point, kernel
 from ecdc_model.numerics.records import Index3, Lanes2, unpack
-from ecdc_model.numerics.simd import Lanes, broadcast, empty, maximum, onward, reinterpret
-from ecdc_model.numerics.tape import Tape, play, tape_rows
+from ecdc_model.numerics.simd import Lanes, broadcast, empty, maximum, reinterpret, tail
+from ecdc_model.numerics.tape import Tape, forward_sweep, tape_rows
 
 _FIRST_ITERATIONS, _DAILY_ITERATIONS = 60, 6
 
@@ -31,8 +31,8 @@ def _reproduction(mixing: Index3, values: Lanes, outputs: Lanes, trends: Lanes) 
     for age in range(ages):
         cases[age] = broadcast(1.0)
     for day in range(len(trends)):
-        susceptible = onward(outputs[day], outputs.shape[1] - (2 + layers) * ages)
-        infectiousness, contacts = onward(susceptible, ages), onward(susceptible, 2 * ages)
+        susceptible = tail(outputs[day], outputs.shape[1] - (2 + layers) * ages)
+        infectiousness, contacts = tail(susceptible, ages), tail(susceptible, 2 * ages)
         total = broadcast(0.0)
         for _ in range(1 if ages == 1 else _DAILY_ITERATIONS if day else _FIRST_ITERATIONS):
             for age in range(ages):
@@ -62,7 +62,7 @@ def run_blocks(
     for block in range(len(results)):
         for row in range(batch.tape.inputs):
             values[row] = batch.inputs[block, row]
-        play(batch.tape, values, 0, len(batch.tape.steps))
+        forward_sweep(batch.tape, values, 0, len(batch.tape.steps))
         prepare(engine, batch.timeline, block, values, work)
         run(engine, block_of(reinterpret(factors), block), work, 0, len(work.outputs))
         for day in range(first_day, len(work.outputs)):

@@ -87,12 +87,12 @@ def respond_gradient(
                 d_mean[layer] += d_ramp[day - lead, layer] * (1 / rule.delay)
             if lead <= day + rule.delay < days:
                 d_mean[layer] -= d_ramp[day + rule.delay - lead, layer] * (1 / rule.delay)
-        unclaimed, strongest, d_weakest = d_mean[0], _strongest(effect, day), broadcast(0.0)
+        d_strongest, strongest, d_weakest = d_mean[0], _strongest(effect, day), broadcast(0.0)
         weakest = _weakest(rule, values, calendar, day) if rule.literal else strongest
         for measure in range(measures):
             if measure < GENERAL:  # in a tie the first measure takes the gradient
-                d_today = d_effect[measure] + where(effect[day, measure] == strongest, unclaimed, 0.0)
-                unclaimed = where(effect[day, measure] == strongest, 0.0, unclaimed)
+                d_today = d_effect[measure] + where(effect[day, measure] == strongest, d_strongest, 0.0)
+                d_strongest = where(effect[day, measure] == strongest, 0.0, d_strongest)
             else:
                 d_today = d_effect[measure] + d_mean[measure - GENERAL + 1]
             level, row = calendar[day, measure], rule.efficacy[measure]
@@ -106,18 +106,24 @@ def respond_gradient(
                 d_weakest += d_today - d_lingering
             else:
                 d_strength = where(strength > CAP, 0.0, d_today - d_lingering)
-                d_partial_share += _credit(values, row, level, partial_share, d_strength, d_values)
-        for measure in range(GENERAL if rule.literal else 0):
+                d_partial_share += _efficacy_gradient(values, row, level, partial_share, d_strength, d_values)
+        if not rule.literal:
+            continue
+        for measure in range(GENERAL):
             level, row = calendar[day, measure], rule.efficacy[measure]
             chosen = values[row] * _share(level, partial_share) == weakest
-            d_partial_share += _credit(values, row, level, partial_share, where(chosen, d_weakest, 0.0), d_values)
+            d_partial_share += _efficacy_gradient(
+                values, row, level, partial_share, where(chosen, d_weakest, 0.0), d_values
+            )
             d_weakest = where(chosen, 0.0, d_weakest)
     d_values[rule.partial_share] += d_partial_share
     d_values[rule.retention] += d_retention
 
 
 @kernel
-def _credit(values: Lanes, row: int, level: Lanes, partial_share: Lanes, d_strength: Lanes, d_values: Lanes) -> Lanes:
+def _efficacy_gradient(
+    values: Lanes, row: int, level: Lanes, partial_share: Lanes, d_strength: Lanes, d_values: Lanes
+) -> Lanes:
     """Add to the gradient of the efficacy in ``row``, and return that of the partial share."""
     d_values[row] += d_strength * _share(level, partial_share)
     return where(level == PARTIAL, d_strength * values[row], 0.0)

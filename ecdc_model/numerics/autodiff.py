@@ -27,7 +27,7 @@ _OPERATIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Symbol(NDArrayOperatorsMixin):
-    """A value that is known only when the tape is played: an input, or an operation on other values."""
+    """A value that is known only when the tape is run: an input, or an operation on other values."""
 
     key: Hashable = None
     operation: int | None = None
@@ -109,7 +109,7 @@ class Recorder:
         return len(self._steps)
 
     def tape(self, pauses: Sequence[int] = ()) -> tape.Tape:
-        """It may be played in parts, which begin at the ``pauses``.
+        """It may be run in parts, which begin at the ``pauses``.
 
         Within a part, like operations that do not wait for each other come together, so the processor overlaps them.
         """

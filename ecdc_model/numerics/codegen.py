@@ -87,7 +87,7 @@ class _Writer:
                 self.known[top] = _FORWARD[operation](self.known[left], self.known[right])
         return self.known[node]
 
-    def slope(self, node: int, side: int, d_result: Vector) -> Vector:
+    def adjoint(self, node: int, side: int, d_result: Vector) -> Vector:
         """What ``d_result`` passes to the node's left (0) or right (1) operand."""
         operation, *operands = self.nodes[node]
         if operation == tape.ADD or (operation == tape.SUBTRACT and not side):
@@ -119,30 +119,30 @@ def _results(program: Program) -> list[tuple[int, int, int]]:
 
 def _write_backward(program: Program, writer: _Writer) -> None:
     """FOLLOWING and OUTPUTS hold gradients. This adds to D_COEFFICIENTS and D_INPUTS, and sets D_STATE."""
-    wanted: list[bool] = []
+    needs_gradient: list[bool] = []
     for operation, left, right in program.nodes:
-        wanted.append(bool(right) if operation < 0 else wanted[left] or wanted[right])
+        needs_gradient.append(bool(right) if operation < 0 else needs_gradient[left] or needs_gradient[right])
     seeds: list[list[tuple[int, int]]] = [[] for _ in program.nodes]
     for node, argument, index in _results(program):
         seeds[node].append((argument, index))
-    slopes: dict[int, Vector] = {}
+    adjoints: dict[int, Vector] = {}
 
-    def add(node: int, slope: Vector) -> None:
-        slopes[node] = slopes[node] + slope if node in slopes else slope
+    def add(node: int, adjoint: Vector) -> None:
+        adjoints[node] = adjoints[node] + adjoint if node in adjoints else adjoint
 
-    for node in filter(wanted.__getitem__, reversed(range(len(wanted)))):
+    for node in filter(needs_gradient.__getitem__, reversed(range(len(needs_gradient)))):
         operation, left, right = program.nodes[node]
         for seed in seeds[node]:
             add(node, writer.load(*seed))
         if operation == STATE:
-            writer.store(D_STATE, left, slopes[node])
+            writer.store(D_STATE, left, adjoints[node])
         elif operation < 0:
             target = D_INPUTS if operation == INPUTS else D_COEFFICIENTS
-            writer.store(target, left, writer.load(target, left) + slopes[node])
+            writer.store(target, left, writer.load(target, left) + adjoints[node])
         else:
             for side, operand in enumerate((left,) if operation in tape.UNARY else (left, right)):
-                if wanted[operand]:
-                    add(operand, writer.slope(node, side, slopes[node]))
+                if needs_gradient[operand]:
+                    add(operand, writer.adjoint(node, side, adjoints[node]))
 
 
 @cache

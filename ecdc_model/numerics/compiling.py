@@ -13,7 +13,6 @@ import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba.core.caching import Cache, FunctionCache
-from numba.core.ccallback import CFunc
 
 from ecdc_model.numerics import interpreted
 
@@ -49,13 +48,13 @@ def call_at(_: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at ``address``, which returns nothing. An array is passed as a pointer to its data."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = [builder.extract_value(values[1], place) for place in range(len(arguments))]
-        given = [
+        operands = [builder.extract_value(values[1], place) for place in range(len(arguments))]
+        operands = [
             context.make_array(kind)(context, builder, value).data if isinstance(kind, numba.types.Array) else value
-            for kind, value in zip(arguments, given, strict=True)
+            for kind, value in zip(arguments, operands, strict=True)
         ]
-        function = ir.FunctionType(ir.VoidType(), [value.type for value in given])
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), given)
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in operands])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), operands)
         return context.get_dummy_value()
 
     return numba.types.void(address, arguments), generate
@@ -78,14 +77,14 @@ class _Cache(FunctionCache):
 
 
 @contextmanager
-def mending_caches() -> Iterator[None]:
+def rebuilding_damaged_caches() -> Iterator[None]:
     """While this lasts, the same goes for the caches that other libraries keep with numba, as PyTensor does."""
-    theirs: Any = FunctionCache
-    before, theirs.load_overload = theirs.load_overload, _Cache.load_overload
+    cache_class: Any = FunctionCache
+    before, cache_class.load_overload = cache_class.load_overload, _Cache.load_overload
     try:
         yield
     finally:
-        theirs.load_overload = before
+        cache_class.load_overload = before
 
 
 def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
@@ -106,10 +105,3 @@ def entry_point(function: Callable[..., Any]) -> Any:
     if INTERPRETED:  # compiled arithmetic gives infinities and NaNs without a warning too
         return np.errstate(all="ignore")(function)
     return _cached(_njit(error_model="numpy", nogil=True)(function), function)
-
-
-def c_entry_point(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    """Compile a kernel that is called by its address, so that compiling a caller does not optimise it all again."""
-    compiled = _cached(CFunc(function, (arguments, numba.types.void), {}, {"error_model": "numpy"}), function)
-    compiled.compile()
-    return compiled

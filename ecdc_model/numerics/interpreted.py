@@ -55,7 +55,7 @@ def reinterpret(array: Any) -> Any:
     return array.data if isinstance(array, Array) else Array(array)
 
 
-def onward(array: Any, start: int) -> Any:
+def tail(array: Any, start: int) -> Any:
     return array[start:]
 
 

@@ -136,7 +136,7 @@ def reinterpret(_: Any, array: Any) -> Any:
 
 
 @intrinsic
-def onward(_: Any, array: Any, start: Any) -> Any:
+def tail(_: Any, array: Any, start: Any) -> Any:
     """``array[start:]`` for the inner loops: it checks no bounds, and the caller keeps ``array`` alive."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -150,7 +150,7 @@ def onward(_: Any, array: Any, start: Any) -> Any:
 
 if INTERPRETED:
     broadcast, where, minimum, maximum = interpreted.broadcast, interpreted.where, np.minimum, np.maximum
-    lane_sum, reinterpret, onward = interpreted.lane_sum, interpreted.reinterpret, interpreted.onward
+    lane_sum, reinterpret, tail = interpreted.lane_sum, interpreted.reinterpret, interpreted.tail
 
 
 @kernel

@@ -17,7 +17,7 @@ class Tape(NamedTuple):
 
     inputs: int
     constants: Real1
-    steps: Index2  # operation, left row, right row, own row; for a constant, the right one is its place in the list
+    steps: Index2  # operation, left row, right row, result row; for a constant, the right one is its place in the list
 
 
 @kernel
@@ -26,7 +26,7 @@ def tape_rows(tape: Tape) -> int:
 
 
 @kernel
-def play(tape: Tape, values: Lanes, start: int, stop: int) -> None:
+def forward_sweep(tape: Tape, values: Lanes, start: int, stop: int) -> None:
     """Fill the rows of the steps from ``start`` to ``stop``. The rows that those read are set."""
     for index in range(start, stop):
         operation, x, y = tape.steps[index, 0], values[tape.steps[index, 1]], values[tape.steps[index, 2]]
@@ -54,12 +54,12 @@ def play(tape: Tape, values: Lanes, start: int, stop: int) -> None:
 
 
 @kernel
-def rewind(tape: Tape, values: Lanes, d_values: Lanes, start: int, stop: int) -> None:
+def reverse_sweep(tape: Tape, values: Lanes, d_values: Lanes, start: int, stop: int) -> None:
     """Carry the gradient in ``d_values`` back through those steps."""
     for index in range(stop - 1, start - 1, -1):
         operation, left, right = tape.steps[index, 0], tape.steps[index, 1], tape.steps[index, 2]
-        own = tape.steps[index, 3]
-        x, y, result, d_result = values[left], values[right], values[own], d_values[own]
+        row = tape.steps[index, 3]
+        x, y, result, d_result = values[left], values[right], values[row], d_values[row]
         if operation <= MULTIPLY:
             d_values[left] += d_result * y
             d_values[right] += d_result * x

@@ -4,13 +4,13 @@ The two cubic loops keep four sums going at once, since a lone sum waits for eac
 """
 
 from ecdc_model.numerics.compiling import kernel
-from ecdc_model.numerics.simd import Lanes, broadcast, onward
+from ecdc_model.numerics.simd import Lanes, broadcast, tail
 from ecdc_model.numerics.special import sqrt
 
 
 @kernel
 def row_of(triangle: Lanes, index: int) -> Lanes:
-    return onward(triangle, index * (index + 1) >> 1)
+    return tail(triangle, index * (index + 1) >> 1)
 
 
 @kernel

@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 import calibration
 import forecasting
 from calibration.fitting import available_cores
-from ecdc_model.numerics.compiling import mending_caches
+from ecdc_model.numerics.compiling import rebuilding_damaged_caches
 from forecasting.backtesting.origin import Job, forecast_origin
 from forecasting.hubs.formats import EURO_HUB
 from forecasting.hubs.rounds import DAY
@@ -62,7 +62,7 @@ def test_another_librarys_damaged_numba_cache_is_rebuilt(monkeypatch, tmp_path):
     next(tmp_path.rglob("*.nbi")).write_bytes(b"")
     with pytest.raises(EOFError):
         numba.njit(cache=True)(one)()
-    with mending_caches():
+    with rebuilding_damaged_caches():
         assert numba.njit(cache=True)(one)() == 1
     again = numba.njit(cache=True)(one)
     assert again() == 1 and again.stats.cache_hits

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from calibration import fit, load_fit, load_inputs
-from calibration.settings.age_bands import decade_factors, suited_to_bands
+from calibration.settings.age_bands import suited_to_bands
 from ecdc_model import AGE_GROUPS, INFLUENZA, RSV
 from forecasting import forecast
 
@@ -53,8 +53,13 @@ def test_rsv_meets_each_band_and_is_saved_and_reported_by_decade(tmp_path):
     np.testing.assert_array_equal(fitted.inputs.population_by_group(RSV), inputs.population_by_group(RSV))
     draws = fitted.posterior
     assert (draws["severity_30_39"] == draws["severity_15_64"]).all()
-    sixties = decade_factors(fitted.disease, draws)["severity_60_69"]
-    np.testing.assert_allclose(sixties, (draws["severity_15_64"] + draws["severity_65_plus"]) / 2)
+    np.testing.assert_allclose(draws["severity_60_69"], (draws["severity_15_64"] + draws["severity_65_plus"]) / 2)
+    by_decade, infants = (
+        fitted.trajectories(draws=4, **bands)["compartments"].sum("compartment").mean(("date", "draw")).squeeze()
+        for bands in ({}, {"age_groups": ["0-11m"]})
+    )
+    np.testing.assert_allclose(by_decade, inputs.population.iloc[0])
+    assert float(infants) == pytest.approx(inputs.population_by_group(RSV)[0, :3].sum())
 
     result = forecast(fitted, horizon=7, draws=50).sel(series="hospital_admissions").squeeze()
     assert float(result["expected"].sum("date").median()) == pytest.approx(sum(BANDS.values()), rel=0.3)

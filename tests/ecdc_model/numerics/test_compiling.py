@@ -44,7 +44,7 @@ def test_every_kernel_is_in_the_digest_of_an_entry_point():
     texts = {path: path.read_text() for name in ("ecdc_model", "calibration") for path in (ROOT / name).rglob("*.py")}
     covered = set()
     for path, text in texts.items():
-        if "@entry_point" in text or "c_entry_point(_" in text:
+        if "@entry_point" in text:
             module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
             covered |= set(sources(module.__name__).values())
     assert {path for path, text in texts.items() if "@kernel" in text or "@intrinsic" in text} <= covered
