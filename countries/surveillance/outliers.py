@@ -25,12 +25,13 @@ LEFT_OUT_FROM, WARNED_FROM = 0.5, 0.07  # probabilities of a gross error
 _GROSS, _GROSS_UNITS = np.log(1.8), 1.5  # the least error that counts: in log(x + 1), and beyond what rounding does
 _NEWEST_WEEKS, _RECENT_WEEKS = 2, 4  # a suspect run that ends in the first is a warning; one left out, in the second
 _DISCONTINUED_WEEKS = 12  # what lies this far behind the newest data of all is no warning
-_DIPS_AT_CHRISTMAS = ("cases", "deaths", *RATES)  # they depend on open practices and offices
-_HOLIDAY_SD, _PART_WEEK_SD = 0.6, 0.4  # of the log value of a whole week of holidays, and of a week with no day
+_DIPS_ON_HOLIDAYS = ("cases", "deaths", *RATES)  # they depend on open practices and offices
+_HOLIDAY_SD, _PART_WEEK_SD = 0.6, 0.4  # of the log value of a week of holidays, and of a week with no day
 _OUTBREAK_WEEKS, _OUTBREAK_LEVEL = 6, 20  # with fewer weeks above 0 and a lower level, a leap is an outbreak's start
 _SPIKE, _SPIKE_UNITS = 3, 20  # a day's level that is this many times off the days around it, and this many units
 _DAILY = 3  # reports in a week, from which a stream counts as daily
 _ROUNDING_VALUES = 20  # a publisher may have rounded less in earlier years
+_FEW_PATIENTS = 10  # a sentinel rate that rests on fewer can be 0 by chance
 _SHARE_UNIT = 1e-4
 _ADVICE = "[[data.marks]] or [[data.breaks]] in the config settles it"
 
@@ -133,8 +134,8 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
     weeks = weeks[weeks["is_level"] | (weeks["days"] >= 4)].copy()
     weeks["amount"] = weeks["amount"].where(weeks["is_level"], WEEK * weeks["total"] / weeks["days"])
     weeks["start"] = weeks["end"] - pd.Timedelta(days=WEEK - 1)
-    days_off = sum(holidays(pd.DatetimeIndex(weeks["start"]) + pd.Timedelta(days=day)) for day in range(WEEK))
-    variance = weeks["nowcast_sd"] ** 2 + _HOLIDAY_SD**2 * days_off / WEEK * weeks["series"].isin(_DIPS_AT_CHRISTMAS)
+    may_dip = weeks["series"].isin(_DIPS_ON_HOLIDAYS) & _is_holiday_week(pd.DatetimeIndex(weeks["end"]))
+    variance = weeks["nowcast_sd"] ** 2 + _HOLIDAY_SD**2 * may_dip
     variance += _PART_WEEK_SD**2 * (1 - weeks["days"] / WEEK).abs().clip(upper=1) * ~weeks["is_level"]
 
     shape = rows["stream"].max() + 1, max(rows["weeks_ago"].max() + 1, 3)
@@ -147,9 +148,10 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
     is_gross = (error.abs() >= _GROSS) & ((weeks["amount"] - expected).abs() >= _GROSS_UNITS)
     is_young = (amounts > 0).cumsum(axis=1)[cells] <= _OUTBREAK_WEEKS
     outbreak = is_young & (is_daily[cells] | (expected < _OUTBREAK_LEVEL))
+    usual_zero = weeks["series"].isin(RATES) & (expected < _FEW_PATIENTS * _one_patient(amounts)[cells[0]])
     spared = np.select(
         [error > 0, weeks["amount"] == 0],
-        [outbreak | (options.backlog == "keep"), options.zeros == "keep"],
+        [outbreak | (options.backlog == "keep"), usual_zero | (options.zeros == "keep")],
         options.incomplete == "keep",
     )
     return weeks.assign(
@@ -157,6 +159,20 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
         reported=weeks["amount"] * weeks["unit"],
         expected=expected * weeks["unit"],
     )
+
+
+def _is_holiday_week(ends: pd.DatetimeIndex) -> np.ndarray:
+    """Whether each week has some of the Christmas holidays, Good Friday or Easter Monday."""
+    easters = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in ends.year.unique()}
+    after_easter = (ends - pd.DatetimeIndex([easters[year] for year in ends.year])).days
+    christmas = holidays(ends) + holidays(ends - pd.Timedelta(days=WEEK - 1)) > 0
+    return christmas | ((after_easter >= -2) & (after_easter <= WEEK))
+
+
+def _one_patient(rates: np.ndarray) -> np.ndarray:
+    """By stream: its least value in the last year, if it falls to 0 so often that few patients lie behind it; or 0."""
+    falls = ((rates[:, :-1] > 0) & (rates[:, 1:] == 0)).sum(axis=1)
+    return np.where(falls >= 3, np.where(rates > 0, rates, np.inf)[:, -52:].min(axis=1), 0)
 
 
 def _suspect_runs(weeks: pd.DataFrame) -> Iterator[pd.DataFrame]:

@@ -199,3 +199,10 @@ def test_michigans_leap_of_november_2024_is_named(real_data):
 def test_counts_made_from_rounded_rates_may_be_zero():
     table = weekly().assign(value=83 * np.random.default_rng(0).poisson(np.array(ADMISSIONS) / 100 + 0.7))
     assert not loaded(table)[0].notes.kind.isin(["outlier", "suspect"]).any()
+
+
+def test_a_rate_of_a_few_patients_may_be_zero():
+    values = np.random.default_rng(0).integers(10, 30, len(WEEKS)) * 100.0
+    values[[-40, -25, -10, -1]] = 0
+    table = weekly().assign(country="LU", series="ili_rate", value=values)
+    assert left_out(table, loaded(table)[0]) == []
