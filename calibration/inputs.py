@@ -17,7 +17,7 @@ from calibration.settings.config import Config
 from calibration.settings.diseases import disease_of
 from calibration.settings.reading import ConfigLike, DiseaseLike, read_config
 from countries import DataOptions, Surveillance, known_at, populations, read_contacts, read_measures
-from countries.codes import EUROPE, fold, known_code
+from countries.codes import EUROPE, fold, known_code, parent_country
 from countries.example import example_data, example_measures
 from countries.measures import measures_known_at
 from countries.places import match_place
@@ -170,6 +170,9 @@ def load_inputs(
     if countries is None and unrecognised:
         message = f"left out {', '.join(map(repr, unrecognised[:12]))}: not known as a place, and with no --population"
         notes += _name("unknown_place", [""], message)
+    parts = [code for code in present if parent_country(code) in wanted and code not in people.index]
+    if countries is None and parts:
+        notes += _name("no_population", parts, "left out; give a --population to fit it")
 
     in_force = pd.DataFrame(columns=MEASURE_COLUMNS)
     if measures is not None:

@@ -30,6 +30,7 @@ def read_week(cell: object) -> tuple[int, int] | None:
     ((2020, 53), (2021, 1), (2021, 5), None)
     """
     text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(str(cell).lower().split())).lstrip("'")
+    text = re.sub(r"^([12])[.,](\d{5})e\+0?5$", r"\1\2", text)  # as a spreadsheet may write 202101
     found = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
     return (int(found["year"]), int(found["week"])) if found else None
 

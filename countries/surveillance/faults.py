@@ -161,6 +161,9 @@ def settle_backlogs(reports: list[Report], options: DataOptions, note: Note) -> 
     # A quick sieve: at least one of two earlier reports must be far lower.
     last_rates = rates[ends]
     lower = np.minimum(np.roll(last_rates, 1), np.roll(last_rates, 2))
+    # Counts made from rounded rates move in steps, and one step up from zero is no backlog.
+    positive = [report.value for report in reports if report.value > 0]
+    step = min(positive) if positive and positive.count(min(positive)) >= 3 and min(positive) % 1 else 0
     kept, dropped = list(reports), set()
     for place in np.flatnonzero(last_rates > options.backlog_factor * lower):
         day, value, days = reports[place]
@@ -174,7 +177,7 @@ def settle_backlogs(reports: list[Report], options: DataOptions, note: Note) -> 
             continue
         around = np.concatenate([before, after])
         usual = np.sort(around[around >= 0])[-2] * days  # the second highest, so that two dumps do not hide each other
-        if value <= options.backlog_factor * usual or value - usual < options.backlog_minimum:
+        if value <= options.backlog_factor * max(usual, step) or value - usual < options.backlog_minimum:
             continue
         what = f"{value:.10g}, where the days around reach {usual:.0f}, looks like a backlog"
         first = next(index for index, report in enumerate(reports) if report.day >= day - _BACKLOG_DAYS)

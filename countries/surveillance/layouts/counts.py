@@ -71,7 +71,7 @@ def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_f
     is_general = likely.sum() >= counts.sum()
     if stated or meaning.hint == "total":
         if not stated:  # "total" may as well be the sum over parts, such as positive and negative tests
-            counts |= (evidence == Cumulative.UNDECIDED) & _often_falls(rows).reindex(evidence.index)
+            counts |= (evidence == Cumulative.UNDECIDED) & _cannot_accumulate(rows).reindex(evidence.index)
         chosen = ~counts if 2 * counts.sum() <= len(evidence) else likely
     elif is_general and certain_in_file and meaning.hint != "new":
         chosen = ~counts
@@ -99,13 +99,14 @@ def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_f
     return pd.Series(pd.MultiIndex.from_frame(rows[STREAM]).isin(evidence.index[chosen]), rows.index)
 
 
-def _often_falls(rows: pd.DataFrame) -> pd.Series:
-    """By stream: whether it falls too often or too far to be a running total with corrections, however short it is."""
+def _cannot_accumulate(rows: pd.DataFrame) -> pd.Series:
+    """By stream: whether it falls too often or too far for corrections, or is one total over a stated period."""
     rows = known_at(rows, None)
     steps = rows.groupby(STREAM)["value"].diff()
     moves = rows[STREAM].assign(falls=steps < 0, rises=steps > 0, down=-steps.clip(upper=0), up=steps.clip(lower=0))
-    sums = moves.groupby(STREAM).sum()
-    return ((sums["falls"] > 1) & (3 * sums["falls"] > sums["rises"])) | (sums["down"] > sums["up"] / 2)
+    sums = moves.assign(values=1, days=rows["days"]).groupby(STREAM).sum()
+    falls_often = (sums["falls"] > 1) & (3 * sums["falls"] > sums["rises"])
+    return falls_often | (sums["down"] > sums["up"] / 2) | ((sums["values"] == 1) & (sums["days"] > 1))
 
 
 def _from_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:

@@ -264,3 +264,14 @@ def test_the_draft_of_a_mapping_reads_its_file(save, streams):
     }
     with_choice = tomllib.loads(refusal.value.draft.replace("# where", "where"))
     assert with_choice["data"]["mapping"][0]["where"] == {'gruppe "x"': "a"}
+
+
+def test_one_step_of_a_rounded_rate_is_no_backlog():
+    rates = [0.1 * (week % 5 == 2) for week in range(20)]
+    table = pd.DataFrame({"country": "DE", "week": [f"2025-W{week}" for week in range(1, 21)], "cases per 100k": rates})
+    assert check_data(table).coverage["usable"].tolist() == [20]
+
+
+def test_a_seasons_total_is_no_running_total(save, streams):
+    path = save("country,start_date,end_date,total_admissions\nAT,2024-09-01,2025-05-31,1300\n")
+    assert streams(read_data(path).table) == {"AT hospital_admissions": "05-31/273: 1300"}

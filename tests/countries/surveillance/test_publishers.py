@@ -90,4 +90,6 @@ def test_a_file_without_the_disease_names_those_that_it_has():
 
 
 def test_a_national_file_outside_europe_needs_no_choice_of_countries(prepared):
-    assert prepared(SAMPLES / "nhsn.csv", disease="influenza")[0].countries == ("US",)
+    inputs, _ = prepared(SAMPLES / "nhsn.csv", disease="influenza")
+    assert inputs.countries == ("US",)
+    assert inputs.notes.query("kind == 'no_population'")["country"].tolist() == ["US-CA"]
