@@ -75,8 +75,8 @@ class Reading:
         for before, after, is_slip in long_gaps(dates):
             jump = " to ".join(f"{date:%Y-%m-%d} (row {(dates == date).idxmax()})" for date in (before, after))
             if is_slip:
-                limit = f"a lone date is past the limit of {LONGEST_GAP:,} days from the next"
-                raise refuse(self.table, f"the dates jump from {jump}, so {limit}; correct its year")
+                cause = f"the dates jump from {jump}, past the limit of {LONGEST_GAP:,} days"
+                raise refuse(self.table, f"{cause}; correct the mistyped year")
             self.note("long_gap", f"the dates jump from {jump}; check that no year is mistyped")
 
     def settled(self, rows: pd.DataFrame) -> pd.DataFrame:

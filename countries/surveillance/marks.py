@@ -74,7 +74,7 @@ def _rescaled(table: pd.DataFrame, rows: pd.DataFrame, change: Break, notes: Not
     factor = change.factor or _step(rows[rows["age_group"] == rows["age_group"].min()], pd.Timestamp(change.date))
     source = "as the config says" if change.factor else "estimated from the weeks on both sides"
     message = f"a break in who reports: the earlier values are multiplied by {factor:.3g}, {source}"
-    notes.add("break", message, *rows[["country", "series"]].iloc[0], pd.Timestamp(change.date))
+    notes.add("break", message, rows["country"].iloc[0], rows["series"].iloc[0], pd.Timestamp(change.date))
     return table.assign(value=table["value"].mask(table.index.isin(rows.index[before]), factor * table["value"]))
 
 

@@ -166,10 +166,14 @@ def _is_irregular(day: np.ndarray, days: np.ndarray) -> bool:
 
 
 def long_gaps(dates: pd.Series) -> list[tuple[pd.Timestamp, pd.Timestamp, bool]]:
-    """The dates around each gap of many years, and whether so few lie beyond it that a year must be mistyped."""
+    """The dates around each gap of many years, and whether a year is mistyped: few lie beyond it, or in the future."""
     distinct = pd.DatetimeIndex(dates.unique()).sort_values()
     places = (np.flatnonzero(np.diff(day_numbers(distinct.to_series())) > LONGEST_GAP) + 1).tolist()
-    return [(distinct[place - 1], distinct[place], min(place, len(distinct) - place) <= 2) for place in places]
+    future = pd.Timestamp.now() + pd.DateOffset(years=1)
+    return [
+        (distinct[place - 1], distinct[place], min(place, len(distinct) - place) <= 2 or distinct[place] > future)
+        for place in places
+    ]
 
 
 def lone_date_message(date: pd.Timestamp, rows: pd.DataFrame, lone: list[pd.Timestamp]) -> str:

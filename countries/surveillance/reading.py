@@ -174,9 +174,7 @@ def _check_limits(rows: pd.DataFrame, name: str) -> None:
     for before, after, is_slip in long_gaps(rows["date"]):
         if is_slip:
             jump = f"with it the dates jump from {before:%Y-%m-%d} to {after:%Y-%m-%d}"
-            raise InputError(
-                f"{name}: {jump}, past the limit of {LONGEST_GAP:,} days for a lone date; correct its year"
-            )
+            raise InputError(f"{name}: {jump}, past the limit of {LONGEST_GAP:,} days; correct the mistyped year")
 
 
 def _later_wins(earlier: pd.DataFrame, later: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:

@@ -42,7 +42,7 @@ _NOUNS = {
     "hospital_occupancy": f"{_HOSPITAL}(?:occupancy|(?:in)?patients)|(?:patients)?inhospital|inpatients",
     "deaths": "deaths?|deceased|fatalities|todesfa?e?lle|deces|decessi|deceduti|fallecidos|obitos|overleden",
     "cases": "cases?|confirm(?:ed)?|detections|fae?lle|casi|casos|gevallen|positives",
-    "tests": "tests",
+    "tests": "tests|specimens(?:tested)?",
     "doses": "(?:vaccine)?doses(?:administered)?|vaccinations",
     "ili_rate": "ili(?:consultation)?(?:rate|incidence|(?=per))",
     "ari_rate": "ari(?:consultation)?(?:rate|incidence|(?=per))",

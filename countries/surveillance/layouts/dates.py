@@ -49,7 +49,7 @@ _SET_WEEKS = 'set weeks = "iso" or "mmwr" under [data] in the config'
 def date_column(file: Reading) -> str | None:
     """The column that dates the events: one of the usual names, or else the only one with "date" in its name.
 
-    A day of report or publication gives way to another column of dates or weeks that tells as many rows apart.
+    A day of report or publication gives way to a column of dates or weeks that tells as many rows apart.
     """
     usual = file.column(*DATE)
     others = [name for name in file.table.columns if name != usual and _ABOUT_DATES.search(fold(name))]
@@ -57,15 +57,21 @@ def date_column(file: Reading) -> str | None:
     if usual is None:
         candidates = [name for name in events if _END.search(fold(name))] or events or others
         return candidates[0] if len(candidates) == 1 else None
-    distinct = file.text(usual).nunique()
-    if distinct > 1 and fold(usual) not in map(fold, REPORT_DATE):
-        return usual
     week = file.column(*_WEEK)
     if week and week != usual and (file.column(*_YEAR) or not _are_numbers(file, week)):
         events.append(week)
-    # A count by day of report is complete at once, which one by day of onset is not.
-    alternatives = (name for name in events if distinct == 1 or not re.search("onset|refdatum", fold(name)))
-    return next((name for name in alternatives if file.text(name).nunique() >= max(distinct, 2)), usual)
+    return next((name for name in events if _dates_events_better(file, name, usual)), usual)
+
+
+def _dates_events_better(file: Reading, column: str, usual: str) -> bool:
+    heading, distinct, usually = fold(column), file.text(column).nunique(), file.text(usual).nunique()
+    if distinct < 2 or usually == 1:
+        return distinct > 1
+    if fold(usual) in map(fold, REPORT_DATE):
+        # A count by day of report is complete at once, which one by day of onset is not.
+        return heading == "referencedate" or (distinct >= usually and not re.search("onset|refdatum", heading))
+    is_week_edge = "week" in heading and bool(_START.search(heading) or _END.search(heading))
+    return fold(usual) == "date" and is_week_edge and distinct == usually
 
 
 def dated(file: Reading, column: str | None = None, edge: PeriodEdge | None = None) -> pd.DataFrame:

@@ -124,6 +124,10 @@ def test_a_century_is_ordinary_but_a_mistyped_year_is_not():
     assert (len(found.table), found.warnings) == (len(weeks), [])
     table.loc[len(table) - 1, "date"] = pd.Timestamp("2102-01-05")
     assert check_data(table.tail(30)).table["date"].max().year == 2019
+    with pytest.raises(InputError, match=r"to 2121-.*mistyped year"):
+        read_data(
+            pd.DataFrame({"country": "IE", "date": [*weeks[:3], *weeks[-3:] + pd.DateOffset(years=102)], "cases": 5})
+        )
 
 
 def test_an_outbreaks_first_cases_are_single_days():
@@ -203,6 +207,7 @@ def test_a_headings_denominator_rescales_a_rate_and_a_rate_by_age_becomes_a_coun
         ("report_date,week", ["2025-10-09,2025-W40", "2025-10-16,2025-W41"], {}, "10-05/7"),
         ("date,event_date", ["2025-11-12,2025-10-05", "2025-11-12,2025-10-12"], {}, "10-05/7"),
         ("date_published,sample_date", ["2025-10-09,2025-10-05", "2025-10-16,2025-10-12"], {}, "10-05/7"),
+        ("date,week_ending", ["2025-10-09,2025-10-05", "2025-10-16,2025-10-12"], {}, "10-05/7"),
         ("season,week", ["2024/25,52", "2024/25,1"], {}, "12-29/7"),
         ("date", ["2025-09-29", "2025-10-06"], {"dated_by": "end"}, "09-29/7"),
     ],
@@ -224,6 +229,9 @@ def test_rows_that_another_column_tells_apart_are_no_duplicates(save):
     text = "country,date,{},cases\nIE,2025-10-05,{},1\nIE,2025-10-05,{},2\nIE,2025-10-12,{},3\n"
     with pytest.raises(InputError, match=r"differ under 'edition'.*second column of dates.*as_of$"):
         read_data(save(text.format("edition", "2025-10-09", "2025-10-16", "2025-10-16")))
+    triangle = "country,reference_date,report_date,cases\nIE,2025-10-01,2025-10-02,1\nIE,2025-10-01,2025-10-03,2\n"
+    with pytest.raises(InputError, match="differ under 'report_date'"):
+        read_data(save(triangle + "IE,2025-10-02,2025-10-04,3\n"))
     path = save(text.format("setting", "ward", "home", "ward"))
     with pytest.raises(InputError, match=r"differ under 'setting' \('ward' and 'home'\)"):
         read_data(path)
