@@ -79,7 +79,9 @@ def _hubverse_table(quantiles: pd.DataFrame) -> pd.DataFrame:
 
 def as_written(table: pd.DataFrame) -> pd.DataFrame:
     """The European hub writes a point forecast's quantile as NA."""
-    return table.assign(quantile=table["quantile"].astype(object).fillna("NA")) if "quantile" in table else table
+    if "quantile" not in table:
+        return table
+    return table.assign(quantile=table["quantile"].astype(object).where(table["quantile"].notna(), "NA"))
 
 
 _RESPICAST_LOCATIONS = (
