@@ -4,6 +4,7 @@ import io
 import json
 import os
 import textwrap
+import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -29,7 +30,8 @@ from ecdc_model.errors import InputError
 
 FORMAT_VERSION = 3
 FILE_NAME = "posterior.nc"
-_TINY, _SMALL = 200, 20_000  # values
+_SMALL = 20_000  # values
+_CHECKSUM_MARK = b"ecdc-model crc32"
 _TABLES = ("table", "measures", "notes", "suspects")
 _DATES = ("date", "as_of", "start", "end")
 _EPOCH = pd.Timestamp("1970-01-01")
@@ -45,16 +47,29 @@ def provenance(kind: str, format_version: int, simulated: bool) -> dict[str, Any
 
 
 def _encoding(data: xr.Dataset) -> dict[Hashable, dict[str, Any]]:
-    """Compress the large variables without loss. Draws of 16 digits would hardly shrink, so they are only wrapped,
-    which is fast and still gives them the checksum by which damage shows."""
+    """Compress the large variables without loss. Draws of 16 digits would hardly shrink."""
 
-    def level(values: np.ndarray) -> int:
-        is_short = values.dtype != float or (values.astype("f4") == values).all()
-        return int(values.size > _SMALL and is_short)
+    def is_short(values: np.ndarray) -> bool:
+        return values.dtype in ("int64", "float32") or (values.dtype == float and (values.astype("f4") == values).all())
 
-    numbers = {name: values for name, values in data.items() if values.dtype.kind in "if" and values.size > _TINY}
-    levels = {name: level(values.to_numpy()) for name, values in numbers.items()}
-    return {name: {"compression": "gzip", "compression_opts": n, "shuffle": bool(n)} for name, n in levels.items()}
+    large = [name for name, values in data.items() if values.size > _SMALL and is_short(values.to_numpy())]
+    return {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in large}
+
+
+def _checksum(content: memoryview) -> bytes:
+    return _CHECKSUM_MARK + zlib.crc32(content).to_bytes(4, "little")
+
+
+def _is_damaged(path: Path) -> bool:
+    """Whether the file fails its checksum. HDF5 may crash on such a file, or read other numbers without a word.
+
+    The checksum follows the end that HDF5's superblock states. So other readers ignore it, and a file that they or
+    an earlier release wrote has none.
+    """
+    content = memoryview(path.read_bytes())
+    start = 40 if content[8:9] == b"\0" else 28  # of that address, by the superblock's version
+    end = int.from_bytes(content[start : start + 8], "little")
+    return len(content) == end + len(_CHECKSUM_MARK) + 4 and content[end:] != _checksum(content[:end])
 
 
 def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str]) -> None:
@@ -65,6 +80,9 @@ def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str]) -
     else:
         encoding = {node.path: _encoding(node.to_dataset()) for node in data.children.values()}
         data.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    checksum = _checksum(content.getbuffer())
+    content.seek(0, io.SEEK_END)
+    content.write(checksum)
     with atomic_path(path) as scratch:
         scratch.write_bytes(content.getbuffer())
 
@@ -85,6 +103,9 @@ def open_checked(path: Path, kind: str, newest: int) -> xr.DataTree:
     """Load one of our netCDF files whole, or say why it cannot be."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; a saved {kind} is needed")
+    with _reading(path, kind):
+        if _is_damaged(path):
+            raise InputError(f"{path}: is damaged, as it does not have the checksum that it was saved with")
     with _reading(path, kind), xr.open_datatree(path, engine="h5netcdf") as tree:
         if tree.attrs.get("format") != f"ecdc-model {kind}":
             raise InputError(f"{path}: this is a netCDF file, but not a {kind} that ecdc-model saved")
