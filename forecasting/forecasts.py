@@ -1,7 +1,6 @@
 """Forecasts from a fit."""
 
 import json
-import os
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +23,7 @@ from forecasting.ensemble.options import ENSEMBLE, MECHANISTIC
 from forecasting.ensemble.reconciliation import reconcile
 from forecasting.forecast_files import FORMAT_VERSION, described, fit_id
 from forecasting.forecast_series import as_attribute, series_of
+from forecasting.memory import check_memory
 from forecasting.nowcasts import with_nowcast
 from forecasting.projection.observation_noise import draw_noise
 from forecasting.projection.outcomes import BANDS, TRENDS, age_draws, outcomes
@@ -78,16 +78,18 @@ def forecast(
         >>> deaths = result.reported.sel(series="deaths").sum("date").median("draw")
     """
     check_horizon(horizon)
-    projector = fit.projector(horizon, draws, seed)
     source, wanted = read_scenarios(scenarios)
-    _check_memory(1 + len(wanted), len(fit.inputs.countries), len(fit.disease.series), horizon, draws)
+    cores = cores or available_cores()
+    if isinstance(draws, int | np.integer):  # the projector refuses anything else
+        check_memory(fit, 1 + len(wanted), int(horizon), int(draws), cores)
+    projector = fit.projector(horizon, draws, seed)
     if horizon > VALIDATED_HORIZON:
         warnings.warn(
             f"forecasts were validated up to {VALIDATED_HORIZON} days; read the rest of the {horizon} as a projection",
             stacklevel=2,
         )
     plans = [make_plan(scenario, projector, source) for scenario in wanted]
-    result, inputs = _mechanistic(projector, plans, cores or available_cores()), fit.inputs
+    result, inputs = _mechanistic(projector, plans, cores), fit.inputs
     # The report's preset is there to be compared with the report, so it stays the model alone.
     pooled = scenarios is None and inputs.config.preset == "default"
     if members and not pooled:
@@ -141,16 +143,6 @@ def with_ensemble(
     result = result.assign({**ensemble.drop_vars("reported").data_vars, MECHANISTIC: result["reported"]})
     result["reported"] = result["reported"].copy(data=ensemble["reported"].to_numpy()[None])
     return with_suspect_weeks(result.assign_attrs(forecaster=ENSEMBLE), inputs, mixed=True)
-
-
-def _check_memory(scenarios: int, countries: int, series: int, horizon: int, draws: int) -> None:
-    """Refuse what the system would end without a word."""
-    needed = 3 * 4 * scenarios * countries * series * int(horizon) * int(draws)  # two variables, and room to sort
-    if hasattr(os, "sysconf") and needed > (memory := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")):
-        raise InputError(
-            f"{scenarios} scenarios, {countries} countries, {horizon} days and {draws} draws need "
-            f"{needed / 1e9:.0f} GB of memory, but there are {memory / 1e9:.0f} GB; ask for fewer at a time"
-        )
 
 
 def _weighted(fit: Fit) -> Inputs:

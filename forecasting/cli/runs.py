@@ -164,7 +164,7 @@ def _with_capacity(inputs: "Inputs", file: Path | None) -> "Inputs":
 
 def _fit(read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None, stage: "Stage", **about: str) -> "Fit":
     import calibration
-    from calibration.fitting import timed
+    from calibration.progress import timed
     from countries.files.writing import write_json
     from forecasting import run_folder
 
@@ -184,7 +184,7 @@ def _fit(read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None,
 def _forecast(
     fitted: "Fit", stage: "Stage", horizon: int, scenarios: Path | None, capacity: Path | None
 ) -> "xr.Dataset":
-    from calibration.fitting import timed
+    from calibration.progress import timed
     from countries.files.writing import write_json
     from forecasting import run_folder
     from forecasting.plots import views

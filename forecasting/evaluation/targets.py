@@ -55,7 +55,7 @@ def score_targets(
         horizon=parse_numbers(table, HORIZON[0]).fillna(0) if find_column(table, *HORIZON) else 0,
         value=parse_numbers(table, "value", decimal=".", required=True),
     )
-    scores = []
+    scores: list[dict[str, Any]] = []
     for round in source.hub.rounds:
         for task in (task for task in round.served if task.function):
             wanted = {name: [as_text(value)] for name, value in task.constants.items()}

@@ -31,7 +31,7 @@ class Locations:
 def read_locations(folder: Path, labels: list[str]) -> Locations:
     """``labels`` are those in tasks.json. The files in auxiliary-data/ may give their names and populations."""
     tables = _auxiliary_tables(folder / AUXILIARY)
-    names = {}
+    names: dict[str, str] = {}
     for table in tables:
         if heading := find_column(table, "location_name"):
             names |= dict(zip(_labels(table), parse_text(table, heading), strict=True))

@@ -123,6 +123,7 @@ def write_overview(fit: Fit, forecast: xr.Dataset, path: str | os.PathLike[str],
         with_data = [item for item in shown if not forecast["borrowed"].sel(series=item.name).all()]
         shown = list(dict.fromkeys([gravest(with_data or shown), (with_data or shown)[-1]]))
     series = [item.name for item in shown]
+    forecast = forecast.drop_vars(["expected", "mechanistic"], errors="ignore")  # or sorting would copy them
     axes, status_quo = _lay_out(figure, len(codes), len(series)), forecast.isel(scenario=slice(1)).sel(country=codes)
     _draw(axes, fit, status_quo, series, False, capacity, True)
     with atomic_path(path) as scratch:

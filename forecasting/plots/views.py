@@ -70,7 +70,7 @@ def in_percent(forecast: xr.Dataset) -> xr.Dataset:
     if (scales == 1).all():
         return forecast
     drawn = [name for name in ("fitted", "reported", "burden", "nowcast") if name in forecast]
-    return forecast.assign({name: forecast[name] * scales for name in drawn})
+    return forecast.assign({name: forecast[name] * scales.astype(forecast[name].dtype) for name in drawn})
 
 
 def scenario_names(forecast: xr.Dataset) -> list[str]:

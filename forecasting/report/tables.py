@@ -77,7 +77,7 @@ def result_tables(forecast: xr.Dataset, beds: pd.DataFrame) -> tuple[Table, Tabl
     """The countries under the status quo, and the scenarios side by side if there are several."""
     scenarios, horizon = scenario_names(forecast), forecast.sizes["date"]
     codes = sorted(map(str, forecast["country"].to_numpy()), key=country_name)
-    summary = summarise(forecast.isel(scenario=[0])).droplevel("scenario").to_dict("index")
+    summary = summarise(forecast.isel(scenario=slice(1))).droplevel("scenario").to_dict("index")
     compared = compare_scenarios(forecast, beds).set_index(["scenario", "country", "quantity"]).to_dict("index")
     borrowed = forecast["borrowed"].to_series().to_dict()
     declared, main, beside = series_of(forecast), headlines(forecast), headlines(forecast, compared=True)
