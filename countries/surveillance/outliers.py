@@ -28,6 +28,7 @@ _DISCONTINUED_WEEKS = 12  # what lies this far behind the newest data of all is 
 _DIPS_ON_HOLIDAYS = ("cases", "deaths", *RATES)  # they depend on open practices and offices
 _HOLIDAY_SD, _PART_WEEK_SD = 0.6, 0.4  # of the log value of a week of holidays, and of a week with no day
 _OUTBREAK_WEEKS, _OUTBREAK_LEVEL = 6, 20  # with fewer weeks above 0 and a lower level, a leap is an outbreak's start
+_LEAP, _WAVE_WEEKS = 4, 12  # a week's growth that marks an explosive wave, and how long that then lasts
 _SPIKE, _SPIKE_UNITS = 3, 20  # a day's level that is this many times off the days around it, and this many units
 _DAILY = 3  # reports in a week, from which a stream counts as daily
 _ROUNDING_VALUES = 20  # a publisher may have rounded less in earlier years
@@ -131,8 +132,9 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
         marked_correct=("marked_correct", "any"),
         **lasts,
     )
-    weeks = weeks[weeks["is_level"] | (weeks["days"] >= 4)].copy()
     weeks["amount"] = weeks["amount"].where(weeks["is_level"], WEEK * weeks["total"] / weeks["days"])
+    weeks["is_explosive"] = _after_explosive_growth(weeks)
+    weeks = weeks[weeks["is_level"] | (weeks["days"] >= 4)].copy()
     weeks["start"] = weeks["end"] - pd.Timedelta(days=WEEK - 1)
     may_dip = weeks["series"].isin(_DIPS_ON_HOLIDAYS) & _is_holiday_week(pd.DatetimeIndex(weeks["end"]))
     variance = weeks["nowcast_sd"] ** 2 + _HOLIDAY_SD**2 * may_dip
@@ -155,10 +157,23 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
         options.incomplete == "keep",
     )
     return weeks.assign(
-        probability=probability * (is_gross & ~spared & ~weeks["marked_correct"]),
+        probability=probability * (is_gross & ~spared & ~weeks["is_explosive"] & ~weeks["marked_correct"]),
         reported=weeks["amount"] * weeks["unit"],
         expected=expected * weeks["unit"],
     )
+
+
+def _after_explosive_growth(weeks: pd.DataFrame) -> pd.Series:
+    """Whether a daily series of the place has lately quadrupled in a week. Such a wave can also collapse in a week.
+
+    The leap must lie two weeks back, so that a wrong value cannot excuse itself.
+    """
+    before = weeks.groupby("stream")["amount"].shift().clip(lower=1)
+    is_leap = (weeks["reports"] >= _DAILY) & (weeks["amount"] >= np.maximum(_LEAP * before, _OUTBREAK_LEVEL))
+    leaps = weeks.loc[is_leap & (weeks["age_group"] == ""), ["country", "end"]]
+    pairs = weeks[["country", "end"]].reset_index().merge(leaps, on="country", suffixes=("", "_of_leap"))
+    since = (pairs["end"] - pairs["end_of_leap"]).dt.days / WEEK
+    return pd.Series(weeks.index.isin(pairs.loc[since.between(2, _WAVE_WEEKS), "index"]), weeks.index)
 
 
 def _is_holiday_week(ends: pd.DatetimeIndex) -> np.ndarray:

@@ -8,6 +8,7 @@ import pytest
 
 from calibration import load_inputs
 from countries import DataOptions, check_data
+from countries.codes import EUROPE
 from countries.surveillance.switching_filter import judge
 from ecdc_model.errors import InputError
 from tests.invented_winters import ADMISSIONS, SPOILT, WEEKS, weekly
@@ -206,3 +207,15 @@ def test_a_rate_of_a_few_patients_may_be_zero():
     values[[-40, -25, -10, -1]] = 0
     table = weekly().assign(country="LU", series="ili_rate", value=values)
     assert left_out(table, loaded(table)[0]) == []
+
+
+def test_the_collapse_of_an_explosive_wave_is_kept():
+    table = daily("cases", np.repeat([0, 0, 0, 0, 1, 6, 40, 150, 250, 300, 400, 500, 40, 45], 7))
+    inputs, warned = loaded(table, incomplete_share=0.01)
+    assert left_out(table, inputs) == [] and not any("may be" in message for message in warned)
+
+
+def test_the_first_wave_has_no_outlier(real_data):
+    files = [real_data / "ecdc" / name for name in ("casedistribution_2020-05-10.csv", "hospital_icu_2020-10.csv")]
+    notes = check_data(files, countries=EUROPE, until="2020-05-10").notes
+    assert not notes.kind.isin(["outlier", "suspect"]).any()
