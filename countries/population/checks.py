@@ -1,5 +1,6 @@
 """Whether the populations can be those of the places in the data."""
 
+import math
 from difflib import get_close_matches
 
 import pandas as pd
@@ -124,10 +125,10 @@ def _excess(rows: pd.DataFrame, people: float) -> tuple[str, float]:
                 found = [(f"beds of {series}", band["value"].max(), _MOST_IN_BEDS[series])]
             else:
                 found = [(str(series), once.rolling(_PANDEMIC).sum().max(), _MOST_IN_ALL[series])]
-            if series in _MOST_IN_A_YEAR:
-                found.insert(
-                    0, (f"{series} in the last year", once.rolling(_A_YEAR).sum().iloc[-1], _MOST_IN_A_YEAR[series])
-                )
+            last_year = once.rolling(_A_YEAR).sum().iloc[-1]
+            # That says more than the total, unless the total is over the population itself.
+            if last_year > _MOST_IN_A_YEAR.get(series, math.inf) * people and once.sum() <= people:
+                found = [(f"{series} in the last year, {last_year / people:.0%} of them", last_year, 0.0)]
             if series == "cases":
                 found.append(("cases a day", daily.nlargest(5).median(), _MOST_CASES_A_DAY))
             counts |= {count: name for name, count, most in found if count > most * people}

@@ -178,7 +178,7 @@ def test_impossible_marks_and_breaks_are_refused():
 @pytest.mark.parametrize("series", ["hospital_admissions", "ili_rate"])
 def test_a_level_that_no_population_could_give_is_a_warning(series):
     (message,) = check_data(weekly([100] * len(WEEKS)).assign(series=series)).warnings
-    assert message.startswith("IE") and "check" in message and "unit" in message
+    assert message.startswith("IE") and "in the last year" in message
 
 
 @pytest.mark.parametrize("table", [weekly().tail(1), weekly().tail(2), weekly().assign(days=1)])
