@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecdc_model.ages import STANDARD_PYRAMID, AgeBand, as_bands, as_labels, membership, shares, split_at
+from ecdc_model.ages import STANDARD_PYRAMID, AgeBand, as_labels, membership, shares, split_at
 from ecdc_model.declaration import weighted_mean
 from ecdc_model.disease import Disease
 from ecdc_model.formulas import parse
@@ -34,14 +34,14 @@ def banded_series(disease: Disease, table: pd.DataFrame) -> list[Series]:
 
 def suited_to_bands(disease: Disease, table: pd.DataFrame, named: Collection[str]) -> Disease:
     """``disease`` with factors such as ``severity_15_64``. A decade's factor that the user has ``named`` stays."""
-    labels = {
-        s.name: set(table.loc[table["series"] == s.name, "age_group"]) - {""} for s in banded_series(disease, table)
-    }
-    bands = frozenset((name, band) for name, of_series in labels.items() for band in as_bands(of_series))
+    names = [series.name for series in banded_series(disease, table)]
+    rows = table[table["series"].isin(names) & (table["age_group"] != "")]
+    labels = set(zip(rows["series"], rows["age_group"], strict=True))
+    bands = frozenset((name, AgeBand.parse(label)) for name, label in labels)
     if not bands:
         return disease
     # Surveillance of an endemic disease covers other hospitals and ages in each place, so each has its own factors.
-    pooled = bool(disease.attack_rate) and table.loc[table["age_group"] != "", "country"].nunique() > 1
+    pooled = bool(disease.attack_rate) and rows["country"].nunique() > 1
     return _suited(disease, bands, frozenset(named), pooled)
 
 
@@ -102,7 +102,7 @@ def _with_band_factors(
         disease,
         parameters=tuple((remaining | added).values()),
         by_age=disease.by_age | {row: tuple(entries)},
-        definitions=disease.definitions | replaced,
+        definitions={name: formula for name, formula in disease.definitions.items() if name not in added} | replaced,
     )
 
 

@@ -103,7 +103,8 @@ def _unpack_in_python(record: Any, buffer: np.ndarray) -> Any:
 
     def build(kind: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
-            return kind.instance_class(*map(build, _fields(kind)))
+            named: Any = kind
+            return named.instance_class(*map(build, _fields(kind)))
         position = next(entries)
         first, *lengths = buffer[position : position + _ENTRY].tolist()
         if kind == types.int64:

@@ -40,6 +40,11 @@ def test_a_decades_factor_that_the_user_names_stays():
     assert load_inputs(weekly(BANDS), disease="rsv", config=fixed).disease.parameters_by_name["severity_60_69"]
 
 
+def test_a_fits_disease_can_be_suited_to_other_bands():
+    again = suited_to_bands(suited_to_bands(INFLUENZA, weekly(BANDS), ()), weekly(dict.fromkeys(AGE_GROUPS, 1)), ())
+    assert again.age_factors["age_severity"] == INFLUENZA.age_factors["age_severity"]
+
+
 def test_single_years_of_age_do_not_each_become_a_group():
     table = weekly({f"{age}-{age}": 1 for age in range(90)})
     assert suited_to_bands(RSV, table, ()).age_groups == RSV.age_groups
