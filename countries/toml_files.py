@@ -4,7 +4,7 @@ import codecs
 import datetime as dt
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from ecdc_model.errors import InputError, unknown_name
 MOST_DAYS = 36_500
 _FIRST_YEAR, _LAST_YEAR = 1800, 2150  # with MOST_DAYS on either side, these stay within the dates that pandas holds
 _MOST_LEVELS = 32
+_TOO_DEEP = "its lists and tables are nested too deeply"
 
 
 def plausible_date(date: dt.date) -> dt.date:
@@ -23,7 +24,7 @@ def plausible_date(date: dt.date) -> dt.date:
     return date
 
 
-def check_sizes(content: Any, source: str) -> None:
+def _check_sizes(content: Any, source: str) -> None:
     """Refuse nesting that would exhaust the stack of any code that walks it, and numbers that NumPy cannot hold."""
     level = [content]
     for _ in range(_MOST_LEVELS):
@@ -32,7 +33,7 @@ def check_sizes(content: Any, source: str) -> None:
         if any(isinstance(item, int) and abs(item) >= 2**63 for item in level):
             raise InputError(f"{source}: a whole number in it is too large")
     if level:
-        raise InputError(f"{source}: its lists and tables are nested too deeply")
+        raise InputError(f"{source}: {_TOO_DEEP}")
 
 
 class Section(BaseModel):
@@ -81,23 +82,27 @@ def check(values: Mapping[str, Any], section: type[S], source: str) -> S:
         raise InputError(": ".join(part for part in (source, place, cause) if part)) from None
 
 
-def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Parse a TOML file, in UTF-8 or UTF-16, with or without a byte-order mark."""
+def parse_file(path: str | os.PathLike[str], parse: Callable[[str], Any], invalid: str) -> Any:
+    """Parse a file in UTF-8 or UTF-16, with or without a byte-order mark. ``invalid`` begins a parser's complaint."""
     try:
         raw = Path(path).read_bytes()
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        content = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        content = parse(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: {invalid}: {error}") from None
     except RecursionError:
-        raise InputError(f"{path}: its lists and tables are nested too deeply") from None
-    check_sizes(content, str(path))
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    _check_sizes(content, str(path))
     return content
+
+
+def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    return parse_file(path, tomllib.loads, "not valid TOML")
 
 
 def read_toml(path: str | os.PathLike[str], section: type[S]) -> S:

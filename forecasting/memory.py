@@ -8,7 +8,7 @@ from calibration.results.fit import Fit
 from ecdc_model.errors import InputError
 
 # Measured as the peak of a forecast, its files and its report; docs/performance.md has the figures.
-_FIXED_BYTES = 150e6  # compiled code and libraries that are loaded on the way
+_FIXED_BYTES = 200e6  # compiled code and libraries that are loaded on the way
 _BYTES_PER_VALUE = 20  # five copies of each draw: up to three variables, and room to sort and to compress them
 _BYTES_PER_THREAD_DAY = 350  # for each draw of the place that a thread is projecting
 _SUMMARY_DRAWS = 100  # the quantiles in the tables and the report weigh as much as this many draws

@@ -99,7 +99,7 @@ class HubRounds(HubData):
                 name_left_out(round, disease.name, list(disease.series_by_name), of_round)
                 try:
                     checked = on_the_hubs_scale(
-                        of_round, round, target_data, inputs[date].table, disease.series_by_name
+                        of_round, round, target_data, inputs[date].table, disease.series_by_name, hindsight=False
                     )
                     tables.append(submission(self.hub, round, checked))
                 except InputError as error:

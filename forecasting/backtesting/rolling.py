@@ -150,8 +150,8 @@ def _run(
 ) -> dict[pd.Timestamp, OriginForecast]:
     """The outcome of each origin, saved or new. Those that fail are added to ``failed``."""
     workers, scheduler = running.workers, running.scheduler
-    prints = {origin: job.fingerprint() for origin, job in jobs.items()} if folder else {}
-    saved = {origin: folder.load(origin, prints[origin]) for origin in jobs} if folder else {}
+    fingerprints = {origin: job.fingerprint() for origin, job in jobs.items()} if folder else {}
+    saved = {origin: folder.load(origin, fingerprints[origin]) for origin in jobs} if folder else {}
     outcomes = {origin: outcome for origin, outcome in saved.items() if outcome}
     if outcomes:
         progress(f"resuming: {len(outcomes)} of {len(jobs)} origins are done")
@@ -170,7 +170,7 @@ def _run(
                 progress(f"{origin:%Y-%m-%d} failed")
                 continue
             if folder:
-                folder.save(origin, prints[origin], outcome)
+                folder.save(origin, fingerprints[origin], outcome)
             outcomes[origin] = outcome
             seconds = outcome.diagnostics["total_seconds"]
             progress(f"{origin:%Y-%m-%d} done in {seconds:.0f} s ({len(outcomes)} of {len(jobs)})")

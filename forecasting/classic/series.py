@@ -76,8 +76,8 @@ def _one_country(
     paths: Sequence[Path], names: Sequence[str], country: str | None, options: DataOptions
 ) -> pd.DataFrame:
     # These models are fitted to running totals and to series of any name, as the user gives them.
-    as_given = options.model_copy(update={"cumulative": options.cumulative or False})
-    table = read_about(Subject(others=tuple(names)), paths, as_given).table
+    reading_options = options.model_copy(update={"cumulative": options.cumulative or False})
+    table = read_about(Subject(others=tuple(names)), paths, reading_options).table
     places = {fold(place): place for place in table["country"].unique()}
     place = next(iter(places)) if country is None and len(places) == 1 else fold(country_code(country or "?"))
     if place not in places:

@@ -3,8 +3,9 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from forecasting.hubs.schema import (
     END,
     HORIZON,
     LOCATION,
+    OBSERVED_ON,
     ORIGIN,
     AdminFile,
     TasksFile,
@@ -28,10 +30,12 @@ from forecasting.hubs.schema import (
     read_json,
 )
 from forecasting.hubs.targets import Target
-from forecasting.hubs.tasks_file import read_rounds
+from forecasting.hubs.tasks_file import Calendar, read_rounds
 
 TASKS, ADMIN = "hub-config/tasks.json", "hub-config/admin.json"
+TARGET_DATA = "target-data"
 _FILES_CONSULTED = 5
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, OverflowError)
 _LONGEST_OFFSET = 28  # days from a round to the end of its horizon 0
 
 
@@ -120,7 +124,8 @@ def load_hub(hub: HubLike, targets: Mapping[str, Target] | None = None) -> Hub:
         raise InputError(f"{folder / ADMIN}: model_output_dir {output!r} lies outside the hub")
     file = read_json(folder / TASKS, TasksFile)
     try:
-        rounds = read_rounds(file, defined, lambda names: _horizon_offset(folder / output, names))
+        calendar = Calendar(partial(_horizon_offset, folder / output), cache(partial(_weekday, folder / TARGET_DATA)))
+        rounds = read_rounds(file, defined, calendar)
     except InputError as error:
         raise InputError(f"{folder / TASKS}: {error}") from None
     names = _target_names(rounds)
@@ -169,11 +174,26 @@ def _horizon_offset(folder: Path, rounds: list[str]) -> int | None:
     votes: Counter[int] = Counter()
     for file in sorted(newest.values(), key=lambda file: file.name)[-_FILES_CONSULTED:]:
         try:
-            rows = pd.read_parquet(file) if file.suffix == ".parquet" else pd.read_csv(file, nrows=2000)
+            rows = _some_rows(file)
             origin, end, horizon = (rows[column(rows.columns, usual)] for usual in (ORIGIN, END, HORIZON))
             offsets = ((pd.to_datetime(end) - pd.to_datetime(origin)).dt.days - 7 * horizon).dropna()
-        except (OSError, ValueError, KeyError, TypeError, OverflowError):  # another team's fault is none of ours
+        except _UNREADABLE:  # another team's fault is none of ours
             continue
         if offsets.nunique() == 1 and horizon.nunique() > 1 and abs(offsets.iloc[0]) <= _LONGEST_OFFSET:
             votes[int(offsets.iloc[0])] += 1
     return votes.most_common(1)[0][0] if votes else None
+
+
+def _weekday(folder: Path) -> int | None:
+    """The day on which the weeks of the hub's own data end, if they all end on one."""
+    for file in sorted(folder.glob("*.*")):
+        with suppress(*_UNREADABLE):
+            rows = _some_rows(file)
+            weekdays = pd.to_datetime(rows[column(rows.columns, OBSERVED_ON)]).dropna().dt.day_of_week.unique()
+            if len(weekdays) == 1:
+                return int(weekdays[0])
+    return None
+
+
+def _some_rows(file: Path) -> pd.DataFrame:
+    return pd.read_parquet(file) if file.suffix == ".parquet" else pd.read_csv(file, nrows=2000)

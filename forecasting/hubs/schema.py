@@ -3,7 +3,6 @@
 They follow the schemas at https://github.com/hubverse-org/schemas, from version 2.
 """
 
-import codecs
 import datetime as dt
 import json
 import re
@@ -15,7 +14,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, FiniteFloat, ValidationError
 
-from countries.toml_files import MOST_DAYS, check_sizes, plausible_date
+from countries.toml_files import MOST_DAYS, parse_file, plausible_date
 from ecdc_model.errors import InputError
 from forecasting.hubs.rounds import Choices, Output
 
@@ -24,6 +23,7 @@ ORIGIN = ("reference_date", "origin_date", "forecast_date")
 END = ("target_end_date", "target_date")
 LOCATION = ("location", "country", "region", "state", "geo_value")
 HORIZON = ("horizon",)
+OBSERVED_ON = (*END, "truth_date", "date", "time", "week_end_date")  # in target data
 
 ABSENT = "NA"
 FILE_FORMATS = ("csv", "parquet", "arrow")  # in the order of our preference
@@ -199,20 +199,13 @@ def preferred_format(formats: list[str] | None) -> str | None:
 M = TypeVar("M", bound=BaseModel)
 
 
+def _parse_json(text: str) -> Any:
+    """The hubverse's own reader allows comments. Their line breaks stay, so that an error gives the right line."""
+    return json.loads(_STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text))
+
+
 def read_json(path: Path, model: type[M]) -> M:
-    """Comments are allowed, as they are by the hubverse's own reader."""
-    try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        # A comment's line breaks stay, so that an error gives the right line.
-        content = json.loads(_STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: is not JSON: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: its lists and objects are nested too deeply") from None
-    check_sizes(content, str(path))
+    content = parse_file(path, _parse_json, "is not JSON")
     try:
         return model.model_validate(content)
     except ValidationError as error:

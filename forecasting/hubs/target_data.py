@@ -17,14 +17,12 @@ from countries.surveillance.tidy import with_all_columns
 from countries.surveillance.vocabulary import Meaning, Subject, meaning_in_name, pathogen_in, target_series
 from ecdc_model.errors import InputError
 from ecdc_model.series import Series
-from forecasting.hubs.hub import Hub
+from forecasting.hubs.hub import TARGET_DATA, Hub
 from forecasting.hubs.observed import weekly_truth
 from forecasting.hubs.rounds import DAY, Round, Task
-from forecasting.hubs.schema import END, LOCATION, ORIGIN, as_text
+from forecasting.hubs.schema import LOCATION, OBSERVED_ON, ORIGIN, as_text
 
-FOLDER = "target-data"
 TIME_SERIES = ("time-series.parquet", "time-series.csv")
-_DATE = (*END, "truth_date", "date", "time", "week_end_date")
 _WEEKS_COMPARED = 8
 _NEAREST = 14 * DAY  # a week that one side lacks is compared with its neighbour
 # Late reports and other sources make recent weeks differ severalfold. A wrong unit is a factor of 100 or more.
@@ -33,9 +31,9 @@ _WARN_FACTOR, _REFUSE_FACTOR = 4, 30
 
 def time_series(hub: Hub) -> Path:
     for name in TIME_SERIES:
-        if (hub.folder / FOLDER / name).is_file():
-            return hub.folder / FOLDER / name
-    raise InputError(f"{hub.folder}: has no {FOLDER}/{' or '.join(TIME_SERIES)}; give the data with --data")
+        if (hub.folder / TARGET_DATA / name).is_file():
+            return hub.folder / TARGET_DATA / name
+    raise InputError(f"{hub.folder}: has no {TARGET_DATA}/{' or '.join(TIME_SERIES)}; give the data with --data")
 
 
 def read_with_hub(hub: Hub, data: Any, subject: Subject, options: DataOptions, population: Any) -> Surveillance:
@@ -53,7 +51,7 @@ def read_with_hub(hub: Hub, data: Any, subject: Subject, options: DataOptions, p
 
 def read_target_data(hub: Hub) -> list[pd.DataFrame]:
     """The hub's files of observations, the standard one first, with their values as the hub states them."""
-    files = sorted(file for file in (hub.folder / FOLDER).glob("*") if file.suffix in (".csv", ".parquet", ".gz"))
+    files = sorted(file for file in (hub.folder / TARGET_DATA).glob("*") if file.suffix in (".csv", ".parquet", ".gz"))
     tables = []
     for file in sorted(files, key=lambda file: file.name not in TIME_SERIES):
         try:
@@ -66,7 +64,7 @@ def read_target_data(hub: Hub) -> list[pd.DataFrame]:
 
 def _observations(hub: Hub, file: Path) -> pd.DataFrame:
     table = read_table(file)
-    place, date, value = (find_column(table, *names) for names in (LOCATION, _DATE, ("observation", "value")))
+    place, date, value = (find_column(table, *names) for names in (LOCATION, OBSERVED_ON, ("observation", "value")))
     if not (place and date and value):
         return pd.DataFrame()
     labels = parse_text(table, place)
@@ -84,6 +82,11 @@ def _observations(hub: Hub, file: Path) -> pd.DataFrame:
     )
     rows.attrs = {}
     return rows.dropna(subset=["country", "date", "value"])
+
+
+def _is_later(rows: pd.DataFrame, round: Round) -> bool:
+    """Whether the file is an edition from after the round, which cannot be cut back to what the round knew."""
+    return bool((rows["as_of"].isna() & (rows["date"] >= round.deadline)).any())
 
 
 def _of_task(rows: pd.DataFrame, task: Task, round: Round) -> pd.DataFrame:
@@ -104,20 +107,29 @@ def _of_task(rows: pd.DataFrame, task: Task, round: Round) -> pd.DataFrame:
 
 
 def on_the_hubs_scale(
-    rows: pd.DataFrame, round: Round, target_data: list[pd.DataFrame], table: pd.DataFrame, series: Mapping[str, Series]
+    rows: pd.DataFrame,
+    round: Round,
+    target_data: list[pd.DataFrame],
+    table: pd.DataFrame,
+    series: Mapping[str, Series],
+    *,
+    hindsight: bool = True,
 ) -> pd.DataFrame:
     """The long table of outputs, less the places whose data is in another unit than the hub's own.
 
     ``table`` is the data behind the forecast. What a target's function makes of such a place is left out too.
+    Without ``hindsight`` a later edition of the hub's data only gives a warning: a backtest must not lose the places
+    whose history was redefined afterwards, as that would flatter its scores.
     """
     refusals = []
     for task in round.served:
         of_task = rows[rows["target"] == task.target]
         if task.function or of_task.empty:
             continue
-        theirs = next((found for file in target_data if len(found := _of_task(file, task, round))), None)
-        if theirs is None:
+        found = [(file, theirs) for file in target_data if len(theirs := _of_task(file, task, round))]
+        if not found:
             continue
+        file, theirs = found[0]
         ours = weekly_truth(with_all_columns(table), task.series, series[task.series].measured, task.days)
         for country, scale in of_task.groupby("country")["scale"].first().items():
             if country not in ours:
@@ -130,7 +142,7 @@ def on_the_hubs_scale(
                 f"{country}: the data's recent weeks of {task.target!r} average {pairs['ours'].mean():.4g}, but those "
                 f"in the hub's {theirs['file'].iloc[0]} average {pairs['value'].mean():.4g}"
             )
-            if factor < _REFUSE_FACTOR:
+            if factor < _REFUSE_FACTOR or (not hindsight and _is_later(file, round)):
                 warnings.warn(f"{message}; check that both count the same thing", stacklevel=2)
             else:
                 refusals.append(message)

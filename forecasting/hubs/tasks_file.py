@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -30,7 +30,6 @@ from forecasting.hubs.schema import (
 from forecasting.hubs.targets import Target
 
 OUTPUT_TYPES = ("quantile", "median", "mean", "sample", "cdf", "pmf")
-HorizonOffset = Callable[[list[str]], int | None]
 
 _STEPS_AHEAD = re.compile(r"(-?\d+)[ _](?:wk|day)[ _]ahead[ _](.*)")
 _ALL_AGES = re.compile(r"all(ages)?|total|overall|00?1[0-3]\d|00?(plus)?")
@@ -38,9 +37,15 @@ _DAYS = {"day": 1, "week": 7}
 _WEEKS_BEFORE = 4  # that a target's function gets by default
 
 
-def read_rounds(file: TasksFile, targets: Mapping[str, Target], horizon_offset: HorizonOffset) -> tuple[Round, ...]:
-    """``horizon_offset`` gives the days from a round to the end of its horizon 0, if those rounds' files show it."""
-    rounds = [found for block in file.rounds for found in _rounds(block, targets, horizon_offset)]
+class Calendar(NamedTuple):
+    """What the hub's other files show of its weeks; None where they do not."""
+
+    offset: Callable[[list[str]], int | None]  # the days from one of these rounds to the end of its horizon 0
+    weekday: Callable[[], int | None]  # on which a week ends
+
+
+def read_rounds(file: TasksFile, targets: Mapping[str, Target], calendar: Calendar) -> tuple[Round, ...]:
+    rounds = [found for block in file.rounds for found in _rounds(block, targets, calendar)]
     if not rounds:
         raise InputError("lists no round")
     return tuple(sorted(rounds, key=lambda found: found.date))
@@ -52,7 +57,7 @@ def _date(value: Any, name: str) -> pd.Timestamp:
     return as_date(name, value)
 
 
-def _rounds(block: RoundBlock, targets: Mapping[str, Target], horizon_offset: HorizonOffset) -> Iterator[Round]:
+def _rounds(block: RoundBlock, targets: Mapping[str, Target], calendar: Calendar) -> Iterator[Round]:
     tasks = [task for number, group in enumerate(block.model_tasks) for task in _tasks(group, number, targets)]
     window = block.submissions_due
     origin = block.round_id if block.round_id_from_variable else column(tasks[0].ids if tasks else (), ORIGIN)
@@ -62,13 +67,15 @@ def _rounds(block: RoundBlock, targets: Mapping[str, Target], horizon_offset: Ho
     names = {block.round_id: next(iter(values), None)}
     if block.round_id_from_variable:
         names = {str(value): value for value in values}
-    offset = horizon_offset(list(names))
+    offset = calendar.offset(list(names))
     for name, value in names.items():
         asked = [task for task in tasks if value is None or value in task.ids.get(origin or "", Choices()).allowed]
         date = _round_date(block, name, value, asked)
         opens = date + window.start * DAY if isinstance(window.start, int) else date
         cells = {origin: value} if origin and value is not None else {}
-        asked = [_dated(_completed(task, cells), targets.get(task.target), date, opens, offset) for task in asked]
+        asked = [
+            _dated(_completed(task, cells), targets.get(task.target), date, opens, offset, calendar) for task in asked
+        ]
         # A hub counts its horizons from the newest data, so that of horizon 1 is not out yet.
         ahead = [end for task in asked if not task.obstacle for horizon, end in task.ends.items() if horizon > 0]
         deadline = _deadline(date, window.end, min(ahead, default=date))
@@ -173,12 +180,18 @@ def _completed(task: Task, of_round: dict[str, Any]) -> Task:
     return replace(task, constants=constants, obstacle=obstacle)
 
 
-def _dated(task: Task, target: Target | None, date: pd.Timestamp, opens: pd.Timestamp, offset: int | None) -> Task:
+def _dated(
+    task: Task, target: Target | None, date: pd.Timestamp, opens: pd.Timestamp, offset: int | None, calendar: Calendar
+) -> Task:
     if task.obstacle:
         return task
     listed = task.ids.get(column(task.ids, END) or "", Choices()).allowed
-    if offset is None or task.days == 1:
-        offset = _usual_offset(date, opens, _date(listed[-1], END[0])) if listed and task.days == 7 else 0
+    if task.days == 1:
+        offset = 0
+    elif offset is None and listed:
+        offset = _usual_offset(date, opens, _date(listed[-1], END[0]))
+    elif offset is None:  # horizon 0 is the last week that ends by the round's date
+        offset = 0 if (weekday := calendar.weekday()) is None else -((date.weekday() - weekday) % 7)
     named = _STEPS_AHEAD.fullmatch(task.target)
     horizons = task.ids.get(HORIZON[0], Choices()).allowed or ([named[1]] if named else range(5) if listed else ())
     if not all(re.fullmatch(r"-?\d{1,3}(\.0)?", str(horizon)) for horizon in horizons):

@@ -11,7 +11,7 @@ from forecasting.hubs.observed import BY_DATE_OF_REPORT, daily_values
 from forecasting.hubs.rounds import DAY
 
 LOOK_BACK = 57  # days; a series without data in them is not being reported
-_SETTLED = 14  # a week that ends within the first of those days is taken as it was reported
+_OLDEST_DAYS = 14  # a week that ends within this many of the first of them is taken as it was reported
 
 
 def reported_lately(table: pd.DataFrame, until: pd.Timestamp) -> set[tuple[str, str]]:
@@ -33,7 +33,7 @@ def weekly_draws(
     table = table[table["series"] == series.name]
     result = np.full((len(countries), len(dates), draws.sizes["draw"]), np.nan)
     stops = LOOK_BACK + (dates - until).days.to_numpy()
-    if (older := stops <= _SETTLED).any():
+    if (older := stops <= _OLDEST_DAYS).any():
         result[:, older] = _older_weeks(table, series, countries, dates[older], days)[..., None]
     table = table[table["date"].between(until - 2 * LOOK_BACK * DAY, until)]
     past, log_sd = _reported(table, series, countries, until)

@@ -11,7 +11,19 @@ from ecdc_model.errors import InputError
 from forecasting import backtest, hub_inputs, load_hub, score
 from forecasting.hubs.submission import submission_path, write_submission
 from forecasting.hubs.validation import faults_in
-from tests.forecasting.hubs.invented import FAST, LEVELS, ROUND, STATES, UNTIL, make_hub, optional, output, task, weekly
+from tests.forecasting.hubs.invented import (
+    FAST,
+    LEVELS,
+    ROUND,
+    STATES,
+    UNTIL,
+    make_hub,
+    optional,
+    output,
+    task,
+    weekly,
+    write,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:not in the submission")
 
@@ -194,13 +206,18 @@ def tested(versions, tmp_path_factory):
     return hub, folder / "out", backtest(versions, [ROUND], hub=hub, model="a-b", out=folder / "out", **FAST)
 
 
-def test_nothing_published_after_the_deadline_changes_a_round(versions, tested):
+def test_nothing_published_after_the_deadline_changes_a_round(versions, tested, tmp_path):
     hub, _, first = tested
     late = versions.as_of > "2025-01-08"
     thursday = versions[~late].drop_duplicates(["country", "date"]).assign(value=7, as_of=pd.Timestamp("2025-01-09"))
     thursday.loc[thursday.date == UNTIL, "value"] = np.nan
     changed = pd.concat([versions.assign(value=versions.value.mask(late, 5 * versions.value)), thursday])
-    again = backtest(changed, [ROUND], hub=hub, **FAST)
+    hub = shutil.copytree(hub, tmp_path / "hub")
+    redefined = "".join(f"13,{day},1e6\n" for day in weekly("2024-11-02", 20))
+    write(hub, "target-data/time-series.csv", "location,date,value\n" + redefined)
+    with pytest.warns(UserWarning, match="US-GA: .* count the same thing"):
+        again = backtest(changed, [ROUND], hub=hub, **FAST)
+    pd.testing.assert_frame_equal(again.forecasts, first.forecasts)
     pd.testing.assert_frame_equal(again.members, first.members)
     baselines = (result.scores.query("model == 'last value'")["median"].tolist() for result in (first, again))
     assert next(baselines) == next(baselines) != []

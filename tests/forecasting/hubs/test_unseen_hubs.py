@@ -9,7 +9,7 @@ import pytest
 from ecdc_model.errors import InputError
 from forecasting import hub_inputs, load_hub
 from forecasting.hubs.submission import submission_path, write_submission
-from tests.forecasting.hubs.invented import ROUND, STATES, make_hub, output, task, write
+from tests.forecasting.hubs.invented import ROUND, STATES, make_hub, optional, output, task, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:not in the submission")
 
@@ -40,6 +40,13 @@ def test_a_long_window_for_submissions_does_not_let_the_future_in(versions, tmp_
     newest = hub_inputs(hub, versions, ROUND, countries="13").table.iloc[-1]
     assert newest.value == versions[(versions.country == "US-GA") & (versions.as_of == "2025-01-08")].value.iloc[0]
     assert newest.date == pd.Timestamp("2025-01-04")
+
+
+def test_a_hub_that_lists_no_dates_has_the_weeks_of_its_data(tmp_path):
+    make_hub(tmp_path, task(reference_date=optional(["2025-01-12"]), target_end_date=None))
+    assert load_hub(tmp_path).rounds[0].tasks[0].ends[1] == pd.Timestamp("2025-01-19")
+    write(tmp_path, "target-data/admissions.csv", "date,location,value\n2024-12-28,06,1\n2025-01-04,06,2\n")
+    assert load_hub(tmp_path).rounds[0].tasks[0].ends[1] == pd.Timestamp("2025-01-18")
 
 
 def test_the_hubs_last_data_date_holds_for_versions(versions, tmp_path):
