@@ -8,6 +8,7 @@ from calibration import load_fit, load_inputs
 from calibration.model.forcing import covariate_levels
 from calibration.model.specification import specify
 from calibration.posterior.log_posterior import build_log_posterior
+from calibration.reparameterisation.transform import Reparameterised
 from forecasting import forecast
 
 TARGETED = ("primary_school_closure", "secondary_school_closure", "shielding")
@@ -41,10 +42,9 @@ def problem_with(world, parts):
 def test_the_gradient_matches_finite_differences(world, parts):
     problem, step = problem_with(world, parts), 1e-5
     z = np.random.default_rng(0).normal(0, 0.3, problem.hierarchy.size)
-    gradient = problem.density(z)[1]
-    central = [
-        (problem.density(z + move)[0] - problem.density(z - move)[0]) / (2 * step) for move in step * np.eye(len(z))
-    ]
+    density = Reparameterised(problem, problem.tables).density
+    gradient = density(z)[1]
+    central = [(density(z + move)[0] - density(z - move)[0]) / (2 * step) for move in step * np.eye(len(z))]
     np.testing.assert_allclose(gradient, central, rtol=1e-5, atol=1e-4)
     # The prior alone has the gradient -z, so anything else shows that the data reaches the part's parameters.
     asked = {name for part in parts for name in PARTS[part].get("priors", ())}
