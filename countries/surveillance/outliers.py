@@ -191,10 +191,10 @@ def _one_patient(rates: np.ndarray) -> np.ndarray:
 
 
 def _suspect_runs(weeks: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Each run of weeks in a row that err to one side, and that are left out or reach into the newest weeks."""
+    """Each run of weeks in a row that err in one way, and that are left out or reach into the newest weeks."""
     flagged = weeks[weeks["probability"] >= WARNED_FROM]
-    too_high = (flagged["reported"] > flagged["expected"]).astype(int)
-    goes_on = (flagged["stream"].diff() == 0) & (flagged["weeks_ago"].diff() == -1) & (too_high.diff() == 0)
+    side = (flagged["reported"] > 0).astype(int) + (flagged["reported"] > flagged["expected"])  # zero, low or high
+    goes_on = (flagged["stream"].diff() == 0) & (flagged["weeks_ago"].diff() == -1) & (side.diff() == 0)
     totals = flagged.loc[flagged["age_group"] == "", ["country", "series", "end"]]
     named = set(totals.itertuples(index=False, name=None))
     for _, run in flagged.groupby((~goes_on).cumsum()):
