@@ -3,6 +3,7 @@
 docs/architecture.md lists the names that its formulas can use.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -24,6 +25,7 @@ from ecdc_model.series import Series
 _DAILY = {"infection": 0.0, "escape": 1.0, "imports": 0.0, "isolation": 0.0, "waning": 0.0, "vaccination": 0.0}
 _DAILY |= {"first_time": 1.0, "holiday": 0.0}
 _SIZES = {"people": 1e6, "population": 9e6, "infected_before": 0.0}
+_AGE_MAXIMUM = re.compile(r"max_over_ages(\(.*\))")  # the whole of a definition
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,14 +40,15 @@ class Declaration:
     immune: str
     vaccinated: str | None = None  # the compartment of the immunisation named vaccine
     generation_time: Expression = 7.0  # roughly; it scales the steps of transmission's random walk
-    by_age: dict[str, tuple[Expression, ...]] = field(default_factory=dict)  # a value for each group, or each decade
+    by_age: dict[str, tuple[Expression, ...]] = field(default_factory=dict)  # by decade; see finer_by_age
     risks: dict[str, Expression] = field(default_factory=dict)  # of by_age's names; averaged where ages run as one
     definitions: dict[str, Expression] = field(default_factory=dict)
     drifts: tuple[str, ...] = ()  # factors that start at 1 and follow a random walk
     attack_rate: float = 0.0  # infections per person in a usual year; 0 for a disease that is not endemic
     _: KW_ONLY
     age_groups: tuple[str, ...] = AGE_GROUPS  # bands such as 0-2m, 1-4 and 80+, which hold everyone once
-    age_maxima: dict[str, Expression] = field(default_factory=dict)  # names for a risk's maximum over the groups
+    # A row of by_age may be given with a number for each group. If that is more than nine, they are kept here.
+    finer_by_age: dict[str, tuple[float, ...]] = field(default_factory=dict)
     immunisations: tuple[Immunisation, ...] = ()  # each brings its compartments and flows
     demography: Demography | None = None  # without it nobody is born, and nobody ages
 
@@ -56,10 +59,10 @@ class Declaration:
     @cached_property
     def by_group(self) -> dict[str, tuple[Expression, ...]]:
         """The rows of ``by_age``, each with a value for each age group."""
-        ages = len(self.age_groups)
+        ages, rows = len(self.age_groups), {**self.by_age, **self.finer_by_age}
         return {
             name: tuple(row) if len(row) == ages else rebin_row(row, DECADES, self.age_bands)
-            for name, row in self.by_age.items()
+            for name, row in rows.items()
         }
 
     @cached_property
@@ -90,9 +93,16 @@ class Declaration:
         return _DAILY | dose_rates | _SIZES | dict.fromkeys(self.drifts, 1.0)
 
     @cached_property
+    def age_maxima(self) -> dict[str, Expression]:
+        """The definitions that are written ``max_over_ages(risk)``, each with that risk."""
+        matches = {name: _AGE_MAXIMUM.fullmatch(str(formula)) for name, formula in self.definitions.items()}
+        return {name: match[1] for name, match in matches.items() if match}
+
+    @cached_property
     def all_definitions(self) -> dict[str, Expression]:
         effects = {name: effect for product in self.immunisations for name, effect in product.definitions.items()}
-        return {RELATIVE_SEVERITY: 1.0, **effects, **self.definitions}
+        within_group = {name: formula for name, formula in self.definitions.items() if name not in self.age_maxima}
+        return {RELATIVE_SEVERITY: 1.0, **effects, **within_group}
 
     @cached_property
     def formulas_by_name(self) -> dict[str, tuple[Expression, ...]]:

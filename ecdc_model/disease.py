@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from ecdc_model.ages import as_bands, as_groups, as_labels, covers_all_ages, split_at
+import numpy as np
+
+from ecdc_model.ages import DECADES, as_bands, as_groups, as_labels, covers_all_ages, split_at
 from ecdc_model.declaration import Declaration, rebin_row
 from ecdc_model.disease_checks import ages_matter, check_declaration
 from ecdc_model.errors import InputError, unknown_name
@@ -107,6 +109,7 @@ def _completed(fields: dict[str, Any]) -> dict[str, Any]:
     """A declaration's fields in their full form: each immunisation with its compartments and flows."""
     fields = fields | {name: tuple(fields[name]) for name in _SEQUENCES}
     fields["age_groups"] = as_labels(as_groups(fields["age_groups"]))
+    fields |= _rows_by_decade(Declaration(**fields))
     vaccine = next((product for product in fields["immunisations"] if product.name == VACCINE.name), None)
     if vaccine is None and fields["vaccinated"] in fields["compartments"]:  # its vaccine's flows are written out
         fields["immunisations"] += (replace(VACCINE, compartment=fields["vaccinated"]),)
@@ -118,6 +121,21 @@ def _completed(fields: dict[str, Any]) -> dict[str, Any]:
         if product.compartment not in fields["compartments"]:
             fields |= _protection(Declaration(**fields), product)
     return fields
+
+
+def _rows_by_decade(declared: Declaration) -> dict[str, Any]:
+    """Rows of numbers read by decade. Their finer values stay for as long as they have those means."""
+    groups, by_age, finer = declared.age_bands, dict(declared.by_age), {}
+    for name, row in declared.by_age.items():
+        values = row if len(row) == len(groups) else declared.finer_by_age.get(name, ())
+        if len(values) != len(groups) or len(groups) <= len(DECADES) or any(isinstance(x, str) for x in row):
+            continue
+        means = rebin_row(values, groups, DECADES)
+        if len(row) == len(groups):
+            by_age[name], finer[name] = means, tuple(values)
+        elif len(row) == len(means) and np.allclose(np.array(row), np.array(means), 1e-9, 0):
+            finer[name] = tuple(values)
+    return {"by_age": by_age, "finer_by_age": finer}
 
 
 def _protection(declared: Declaration, product: Immunisation) -> dict[str, Any]:

@@ -69,7 +69,7 @@ def read_disease(path: str | os.PathLike[str]) -> Disease:
         like = _MODELS[file.like]
         if file.age_groups is not None:
             like = like.with_age_groups(file.age_groups)
-        risks: dict[str, Any] = {name: like.by_age[f"{name}_percent"] for name in RISKS} | file.risks
+        risks: dict[str, Any] = {name: like.by_group[f"{name}_percent"] for name in RISKS} | file.risks
         attack_rate = like.attack_rate if file.attack_rate is None else file.attack_rate
         disease = respiratory(file.name or like.name, risks, {}, attack_rate, like.age_groups)
         disease = replace(disease, parameters=like.parameters)

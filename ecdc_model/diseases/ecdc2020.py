@@ -138,6 +138,7 @@ ECDC_2020 = Disease(
     definitions={
         "mild_weight": "log1p(-beta * (1 - beta_reduction)) / log1p(-beta)",
         "after_admission": "severe_infectious_days - onset_to_hospital_days",
+        "unprotected": "1 - vaccine_severe_efficacy",  # relative_severity in the vaccinated, for users' formulas
     },
     drifts=("detection", "fatality", "hospitalisation", "intensive_care"),
     immunisations=(VACCINE,),

@@ -12,6 +12,7 @@ from ecdc_model.ages import MONTHS_PER_YEAR, as_groups, or_each_of
 from ecdc_model.disease import Disease
 from ecdc_model.diseases import ecdc2020
 from ecdc_model.diseases.ecdc2020 import ECDC_2020, MILD
+from ecdc_model.diseases.former_names import with_former_names
 from ecdc_model.diseases.respiratory_parameters import AGE_FACTORS, PARAMETERS
 from ecdc_model.diseases.respiratory_series import REPORTING, SERIES
 from ecdc_model.errors import InputError
@@ -46,11 +47,11 @@ _BASELINE_RISKS: dict[str, Expression] = {
 # Each step's highest risk at any age, as a share of the most that it can be. Infants are left out of the first: their
 # risk can be ten times anyone else's, and would stop every other age's from rising.
 _AGE_MAXIMA: dict[str, Expression] = {
-    "max_severe": f"past_infancy * admission_risk / {_SEEK_HOSPITAL} / {_MOST_SEVERE}",
-    "max_outside_death": f"outside_death_risk / {1 - _MOST_SEVERE}",
-    "max_icu": "icu_if_admitted",
-    "max_ward_death": "death_if_on_ward",
-    "max_icu_death": "death_if_in_icu",
+    "max_severe": f"max_over_ages(past_infancy * admission_risk / {_SEEK_HOSPITAL} / {_MOST_SEVERE})",
+    "max_outside_death": f"max_over_ages(outside_death_risk / {1 - _MOST_SEVERE})",
+    "max_icu": "max_over_ages(icu_if_admitted)",
+    "max_ward_death": "max_over_ages(death_if_on_ward)",
+    "max_icu_death": "max_over_ages(death_if_in_icu)",
 }
 
 
@@ -146,9 +147,8 @@ def respiratory(
             **AGE_FACTORS,
             "past_infancy": tuple(float(group.stop > MONTHS_PER_YEAR) for group in as_groups(age_groups)),
         },
-        risks=_BASELINE_RISKS,
-        age_maxima=_AGE_MAXIMA,
-        definitions=ECDC_2020.definitions | _SCALES | _PROBABILITIES | REPORTING,
+        risks=with_former_names(_BASELINE_RISKS),
+        definitions=with_former_names(ECDC_2020.definitions | _AGE_MAXIMA | _SCALES | _PROBABILITIES | REPORTING),
         drifts=(*ECDC_2020.drifts, "consultation", "background", "emergency"),
         attack_rate=attack_rate,
         immunisations=(VACCINE,),

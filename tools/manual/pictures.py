@@ -65,7 +65,7 @@ def risks() -> Figure:
     figure = new_figure(9, 3.2)
     for ax, (row, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         for label, disease in diseases.items():
-            ax.plot(AGE_GROUPS, disease.with_age_groups(AGE_GROUPS).by_age[row], "o-", markersize=3, label=label)
+            ax.plot(AGE_GROUPS, disease.by_age[row], "o-", markersize=3, label=label)
         dress(ax, title, simulated=False)
     figure.axes[0].set_yscale("log")
     figure.axes[0].yaxis.set_major_formatter("{x:g}")
