@@ -21,7 +21,7 @@ from calibration.inputs import Inputs
 from calibration.model.specification import specify
 from calibration.options import FitOptions
 from calibration.posterior.log_posterior import LogPosterior, build_log_posterior
-from calibration.progress import Stopwatch, timed  # noqa: F401
+from calibration.progress import Stopwatch
 from calibration.reparameterisation.transform import Reparameterised, reparameterise
 from calibration.results import diagnostics, named_draws
 from calibration.results.fit import Fit, finished, load_fit
@@ -59,7 +59,7 @@ def fit(
         seed: The same seed gives the same draws, on any number of cores. Without one, one is chosen and recorded.
         method: "hmc" or "nuts" for PyMC's HamiltonianMC or NUTS, or "laplace" for a fast approximation.
         chains, draws, tune: These override the config's ``[sampler]`` table.
-        update: An earlier fit of the same places and settings, or its folder, to start from. The posterior is the same.
+        update: An earlier fit of the same places and settings, or its folder, to start from. It changes only the start.
 
     Example:
         >>> result = fit(load_inputs(countries="IT"), seed=1)
@@ -74,6 +74,10 @@ def fit(
         raise InputError('model: the Laplace approximation is of the built-in model only; use method="hmc" or "nuts"')
     inputs = replace(inputs, config=inputs.config.model_copy(update={"sampler": options.sampler(inputs.config)}))
     earlier = update if update is None or isinstance(update, Fit) else load_fit(update)
+    if earlier is not None and model is None and "extension" in earlier.diagnostics:
+        warnings.warn(
+            "update: that fit was of your own PyMC model, and this one is not; pass model= again", stacklevel=2
+        )
     return fit_problem(
         lambda: build_log_posterior(specify(inputs)),
         int(seed),
@@ -150,7 +154,7 @@ def _sample(
         user = None if model is None else read_changes(problem, model)
         reparameterised, multimodal = _at_highest_mode(user.problem if user else problem, start, cores)
     with stopwatch.stage("compile"):
-        target = mcmc.extended_target(user, reparameterised) if user else mcmc.built_in_target(reparameterised)
+        target = mcmc.extended_target(user, reparameterised, rng) if user else mcmc.built_in_target(reparameterised)
     options = problem.spec.inputs.config.sampler
     attempt = first_attempt(options, target.sampled.size)
     if earlier is not None and start is not None:

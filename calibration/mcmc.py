@@ -47,14 +47,17 @@ def built_in_target(reparameterised: Reparameterised) -> Target:
     )
 
 
-def extended_target(user: UserModel, reparameterised: Reparameterised) -> Target:
-    density, groups = ExtendedDensity(user, reparameterised if user.has_coordinates else None), ExtendedGroups(user)
+def extended_target(user: UserModel, reparameterised: Reparameterised, rng: np.random.Generator) -> Target:
+    density, groups = (
+        ExtendedDensity(user, reparameterised if user.has_coordinates else None),
+        ExtendedGroups(user, int(rng.integers(2**31))),
+    )
     sampled, linear = preconditioned_model(density)
 
     def record(chain: np.ndarray) -> np.ndarray:
         return np.array([groups.record(density.point(linear(w))) for w in chain])
 
-    return Target(sampled, record, groups.posterior, groups.predictions, False, {"extension": groups.description()})
+    return Target(sampled, record, groups.posterior, groups.predictions, False, {"extension": groups.description})
 
 
 def sample(

@@ -15,9 +15,9 @@ from calibration.model.specification import Specification
 from calibration.posterior.log_posterior import LogPosterior, log_likelihood
 from calibration.posterior.ops import Moments
 from calibration.results import named_draws
+from calibration.results.traces import COORDINATES
 from ecdc_model.errors import InputError
 
-COORDINATES = "globals", "locals"
 BUILT_IN_TERMS = *COORDINATES, "reported"
 Point = dict[str, np.ndarray]  # by the names of the model's value variables
 _TRIAL_POINTS = 3
@@ -50,10 +50,14 @@ class UserModel:
     def depends_on(self, variable: Any, names: Sequence[str]) -> bool:
         return any(rv.name in names for rv in set(ancestors([variable])) & set(self.model.free_RVs))
 
-    def evaluator(self, variables: Sequence[Any], graphs: Sequence[Any] = ()) -> Callable[[Point], list[np.ndarray]]:
+    def evaluator(
+        self, variables: Sequence[Any], graphs: Sequence[Any] = (), seed: int = 0
+    ) -> Callable[[Point], list[np.ndarray]]:
         """A function for the values of the model's ``variables``, and then of ``graphs`` in its value variables."""
         model, outputs = self.model, [*self.model.replace_rvs_by_values(variables), *graphs]
-        return model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")
+        return model.compile_fn(
+            outputs, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE", random_seed=seed
+        )
 
     def split(self, stacked: Any) -> dict[str, Any]:
         """The model's ``globals`` and ``locals``, from the problem's stacked coordinates."""
@@ -100,6 +104,10 @@ def read_changes(problem: LogPosterior, model: Any) -> UserModel:
     expected, from_compartments, *values = user.evaluator(variables)(user.initial_point)
     if "do_expected" in model.named_vars or not np.array_equal(expected, from_compartments, equal_nan=True):
         _warn("your change to expected is fitted, but a forecast comes from the compartments and will not have it")
+    for name in sorted(set(model.named_vars) & set(problem.spec.values) - set(problem.spec.priors)):
+        _warn(
+            f"your {name} is not the parameter of that name, which stays fixed; to calibrate that, add it to [priors]"
+        )
     if not user.has_coordinates:
         _warn("globals or locals is not free, so it is sampled as it is, without the reparameterisation; this is slow")
         return user

@@ -117,7 +117,8 @@ class Sampler:
             z, statistics = group_of(trace, "warmup_posterior")["z"].to_numpy(), sample_stats(trace, warmup=True)
             # Each statistic holds the step size of the next transition.
             used = np.insert(statistics["step_size"].to_numpy()[:, :-1], 0, chains.step_size, axis=1)
-            acceptance, late = statistics["acceptance_rate"].to_numpy(), np.s_[:, length // 4 :]
+            at_full_step = statistics.get("halvings", 0) == 0
+            acceptance, late = (statistics["acceptance_rate"] * at_full_step).to_numpy(), np.s_[:, length // 4 :]
             step_size = pooled_step_size(used[late], acceptance[late], attempt.target_accept)
             chains = replace(chains, positions=z[:, -1], step_size=step_size)
             earlier = z[late] if earlier is None else np.concatenate([earlier, z], axis=1)
@@ -133,10 +134,9 @@ class Sampler:
         count = len(z) * z.shape[1]
         if count < _FEWEST_DRAWS:
             return chains
-        draws = z[:, :: math.ceil(count / _MOST_DRAWS)].reshape(-1, z.shape[2]).astype(float)
+        draws = z[:, :: math.ceil(count / _MOST_DRAWS)].reshape(-1, z.shape[2])
         gradients = np.array([self.sampled.density(draw)[1] for draw in draws])
-        usable = np.isfinite(gradients).all(axis=1)  # a draw in single precision may have crossed a user's bound
-        return replace(chains, covariance=estimate_covariance(draws[usable], gradients[usable]))
+        return replace(chains, covariance=estimate_covariance(draws, gradients))
 
     def _step(self, chains: Chains, attempt: Attempt) -> Any:
         settings = {

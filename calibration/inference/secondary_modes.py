@@ -26,16 +26,16 @@ def multistart(search: FisherScoring, approximation: LaplaceApproximation) -> Mu
     precision = search.hierarchy.precision(mode)
     centre = mode[:, shared:] - mode @ search.deviation.T
     best, height, multimodal = mode.copy(), search.objective(mode, None), np.zeros(len(mode), bool)
-    spreads = rng.standard_normal((_PAIRS, *precision.shape)) / np.sqrt(precision) * search.hierarchy.free
+    offsets = rng.standard_normal((_PAIRS, *precision.shape)) / np.sqrt(precision) * search.hierarchy.free
     single_threaded = FisherScoring(search.problem)  # one core for each start
 
-    def optimise(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def optimise(offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         start = mode.copy()
-        start[:, shared:] = np.where(search.is_noise[shared:], mode[:, shared:], centre + spread)
+        start[:, shared:] = np.where(search.is_noise[shared:], mode[:, shared:], centre + offset)
         return conditional_mode(single_threaded, start)
 
     # Each coordinate starts on both sides of its prior's centre.
-    for found, converged in search.each(optimise, [*spreads, *-spreads]):
+    for found, converged in search.each(optimise, [*offsets, *-offsets]):
         with np.errstate(all="ignore"):
             gap, gain = (found - best)[:, shared:], search.objective(found, None) - height
             dip = np.minimum(gain, 0) + height - search.objective((found + best) / 2, None)

@@ -93,15 +93,15 @@ class HamiltonianMC(pm.HamiltonianMC):
             transition = self._transition(start, steps, step_size, halvings)
             if not transition.divergence_info or steps << halvings >= self.max_steps:
                 break
-        if halvings:  # the step size is adapted by how the full step fares
+        if halvings:
             end = self.integrator.last
             reverse = end._replace(p=-end.p, v=-end.v)
             coarser = (self._transition(reverse, steps, step_size, fewer) for fewer in range(halvings))
             if transition.stats["accepted"] and not all(path.divergence_info for path in coarser):
                 transition = transition._replace(end=start._replace(q=start.q.data))
-                transition.stats["accepted"] = False
-            transition = transition._replace(accept_stat=0.0)
+                transition.stats.update(accepted=False, accept=0.0)
+            transition = transition._replace(accept_stat=0.0)  # the step size is adapted by how the full step fares
         # PyMC records the proposal's energy even if it was rejected, but ArviZ's energy plot and BFMI need the draw's.
         transition.stats.update(energy=transition.end.energy, model_logp=transition.end.model_logp)
-        transition.stats.update(accept=transition.accept_stat, n_steps=self.integrator.steps, halvings=halvings)
+        transition.stats.update(n_steps=self.integrator.steps, halvings=halvings)
         return transition

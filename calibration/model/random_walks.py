@@ -111,8 +111,8 @@ def _report_shares(spec: Specification, factor: str) -> np.ndarray:
     return totals / totals.sum(axis=0)
 
 
-def step_size(spec: Specification, p: Mapping[str, Value]) -> Value:
-    """Steps in transmission are stated for a generation time of a week.
+def generation_weeks(spec: Specification, p: Mapping[str, Value]) -> Value:
+    """The generation time in weeks, by which the steps in transmission are scaled.
 
     A step then changes the growth rate alike whatever the durations are, so that they and the steps do not trade off.
     """
@@ -131,7 +131,7 @@ def knot_values(
     for factor in spec.disease.factors:
         is_transmission = factor == "transmission"
         path = [starting_level(spec, setup, p, per_country) if is_transmission else 1.0]
-        size = step_size(spec, p) if is_transmission else 1.0
+        size = generation_weeks(spec, p) if is_transmission else 1.0
         scales, walk = step_scales(spec, setup, factor), steps.get(factor, ())
         if spec.options.mean_levels and not is_transmission:
             later = scales * np.cumsum(_report_shares(spec, factor)[:0:-1], axis=0)[::-1]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.model.hierarchy import Hierarchy, Key, parameter_values
-from calibration.model.random_walks import PerCountry, knot_dates, starting_level, step_scales, step_size
+from calibration.model.random_walks import PerCountry, generation_weeks, knot_dates, starting_level, step_scales
 from calibration.model.specification import Specification
 from calibration.posterior.log_posterior import DIFFERENCE
 from calibration.reparameterisation.measure_effects import MeasureEffects, measure_effects
@@ -37,7 +37,7 @@ class LinearGrowth:
 def _undrifted(
     spec: Specification, setup: Setup, effect: MeasureEffects, p: Mapping[str, Value], per_country: PerCountry
 ) -> list[Value]:
-    """log ρ⁰: h of log R at each knot, without drift or depletion."""
+    """log ρ⁰: half of log R at each knot, without drift or depletion."""
     base = p["r0"] * (1 - p["initial_immunity"]) * starting_level(spec, setup, p, per_country)
     effects = effect.at(p["release_half_life_days"], per_country)
     return [np.log(base * (1 - np.minimum(p["npi_scale"] * effect, CAP))) / 2 for effect in effects]
@@ -53,7 +53,7 @@ def linearise_growth(spec: Specification, setup: Setup, hierarchy: Hierarchy, mo
         p = parameter_values(
             spec, lambda key: mode[:, hierarchy.keys.index(key)] + DIFFERENCE * (key == moved), np.array
         )
-        gamma = step_size(spec, p)
+        gamma = generation_weeks(spec, p)
         rho = np.exp(np.reshape(_undrifted(spec, setup, effect, p, np.array), drift.shape) + gamma * drift / 2)
         return np.vstack([((rho - _KAPPA / rho - 1) / gamma)[:first_wave], np.log(rho[first_wave:])])
 
@@ -78,7 +78,7 @@ def correct_steps(
     per_country: PerCountry,
 ) -> tuple[dict[Key, Value], Value]:
     """The steps x, and the log Jacobian up to a constant."""
-    gamma, steps = step_size(spec, p), dict[Key, Value]()
+    gamma, steps = generation_weeks(spec, p), dict[Key, Value]()
     u_drift = drift = log_jacobian = 0.0
     scales = step_scales(spec, setup, "transmission")
     for knot, undrifted in enumerate(_undrifted(spec, setup, linear.effect, p, per_country)):

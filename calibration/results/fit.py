@@ -121,7 +121,7 @@ class Fit:
         import arviz as az
 
         tree = self.groups.copy()
-        tree["posterior"] = tree["posterior"].to_dataset().merge(traces.free_variables(self._spec, self.posterior))
+        tree["posterior"] = tree["posterior"].to_dataset().assign(traces.free_variables(self._spec, self.posterior))
         return az.from_datatree(tree) if az.__version__.startswith("0.") else tree
 
     @classmethod
@@ -140,20 +140,20 @@ class Fit:
         statistics, rng = named_draws.indexed(sample_stats(trace)), np.random.default_rng(seed)
         groups = {"posterior": posterior} | ({"sample_stats": statistics} if statistics else {})
         values, by_name = traces.named_values(spec, posterior), build_log_posterior(spec, by_name=True)
-        groups |= named_draws.prior_groups(problem, values.shape[1], rng) | {
-            "observed_data": named_draws.observed(problem)
-        }
+        groups |= named_draws.prior_groups(problem, values.shape[1], rng)
+        groups["observed_data"] = named_draws.observed(problem)
         groups["posterior_predictive"], groups["log_likelihood"] = named_draws.predict(by_name, values, rng)
         library = group_of(trace, "posterior").attrs.get("inference_library")
         method = "hmc" if "path_length" in statistics else "nuts"
-        report = diagnose(posterior, statistics) | {"method": method, "tune": None, "seconds": {}}
+        report: dict[str, Any] = diagnose(posterior, statistics) | {"method": method, "tune": None, "seconds": {}}
         return finished(problem, groups, report | {"sampler": f"your own run of {library or 'a sampler'}"}, seed)
 
     def summary(self) -> pd.DataFrame:
         """The median and 95% interval of each calibrated parameter, by country where it has one for each."""
         parts = []
         for name, draws in self.posterior.items():
-            if str(name).endswith("_step") and any(str(dim).endswith("_knot") for dim in draws.dims):
+            is_walk = str(name).endswith("_step") and any(str(dim).endswith("_knot") for dim in draws.dims)
+            if is_walk or name in traces.COORDINATES:
                 continue
             by_country = draws if "country" in draws.dims else draws.expand_dims(country=["all"])
             quantiles = by_country.astype(float).quantile([0.5, 0.025, 0.975], ("chain", "draw"))

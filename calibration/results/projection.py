@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from calibration.model import forcing, random_walks
-from calibration.model.random_walks import interpolation, knot_dates, knot_values, step_size
+from calibration.model.random_walks import generation_weeks, interpolation, knot_dates, knot_values
 from calibration.model.specification import Specification
 from calibration.settings.config import Covariate
 from ecdc_model.engine.batch import Setup, run_batch
@@ -115,7 +115,7 @@ class Projector:
         )
         level = start = np.log(np.maximum(reproduction, 1e-9))
         for week in range(weeks):
-            level = level * np.where(level > 0, growing, declining) + steps[week, 0] * step_size(self._spec, p)
+            level = level * np.where(level > 0, growing, declining) + steps[week, 0] * generation_weeks(self._spec, p)
             walks[week + 1, 0] = level - start
         return np.moveaxis(walks, 0, -1)
 

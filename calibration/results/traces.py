@@ -13,6 +13,8 @@ from calibration.results import named_draws
 from calibration.results.named_draws import SAMPLES
 from ecdc_model.errors import InputError
 
+COORDINATES = "globals", "locals"  # the free variables of build_model
+
 
 def _table(spec: Specification, posterior: xr.Dataset, as_coordinates: bool) -> np.ndarray:
     """By chain, draw, country and key: the coordinates, or the named values that a model ``by_name`` takes."""
@@ -30,6 +32,8 @@ def _table(spec: Specification, posterior: xr.Dataset, as_coordinates: bool) -> 
 
 def free_variables(spec: Specification, posterior: xr.Dataset) -> xr.Dataset:
     """``globals`` and ``locals``, which PyMC needs of a trace to predict from it or to score it."""
+    if kept := [name for name in COORDINATES if name in posterior]:
+        return posterior[kept]
     hierarchy, table = lay_out(spec), _table(spec, posterior, as_coordinates=True)
     shared, labels = len(hierarchy.global_keys), stacked_labels(hierarchy, spec.inputs.countries)
     for column, (name, _) in enumerate(hierarchy.global_keys):  # the first country in which it is not fixed
@@ -52,11 +56,15 @@ def named_posterior(problem: LogPosterior, trace: Any) -> xr.Dataset:
         if list(drawn[dim].to_numpy()) != list(posterior[dim].to_numpy()):
             raise InputError(f"trace: its {dim} labels are not these inputs'; it must come from build_model(inputs)")
     for name, template in posterior.items():
+        while f"do_{name}" in drawn:  # what pm.do calls an intervention that refers to the variable it replaces
+            name = f"do_{name}"
         if name not in drawn and name not in constants:  # pm.do makes a constant of what it sets
             raise InputError(f"trace: it has no {name}; sample from build_model(inputs), and keep all of its variables")
         template[...] = (drawn if name in drawn else constants)[name].to_numpy()
+    # After an intervention the coordinates no longer follow from the parameters, so they are kept.
+    derivable = ["expected", *([] if any(f"do_{name}" in drawn for name in posterior) else COORDINATES)]
     for name, draws in drawn.items():
-        if name not in posterior and name not in ("globals", "locals", "expected"):
+        if name not in posterior and name not in derivable:
             posterior[name] = draws.drop_vars(SAMPLES, errors="ignore")
     return posterior
 

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 import pytest
 
 import forecasting as fc
-from calibration import build_model, fit, load_fit, load_inputs
+from calibration import Fit, build_model, fit, load_fit, load_inputs
 from calibration.extension.changes import read_changes
 from calibration.extension.density import ExtendedDensity
 from calibration.inference.mode import find_mode
@@ -134,6 +134,8 @@ def test_an_extended_fit_obeys_its_terms_and_is_saved_forecast_and_reported(inpu
         observed_variable(model)
         far = pm.Normal("far", 0, 1e4, shape=(2, 2))
         pm.Normal("tally", far, 10, observed=np.full((2, 2), 5000.0))
+        pm.ZeroSumNormal("effects", dims="country")
+        pm.Normal("exposure", model["r0"], 5, observed=[3.0, 3.0], dims="country")  # both are names of our labels
         pm.Deterministic("above_3", model["r0"] > 3, dims="country")
     fit(inputs, model=model, **QUICK | {"tune": 60}).save(tmp_path / "posterior.nc")
     fitted = load_fit(tmp_path)
@@ -141,11 +143,14 @@ def test_an_extended_fit_obeys_its_terms_and_is_saved_forecast_and_reported(inpu
     assert summary.loc[("r0", "IT"), ["lower", "upper"]].between(3.53, 3.67).all()
     assert summary.loc[("far[1, 0]", "all"), ["lower", "upper"]].between(4960, 5040).all()
     assert fitted.posterior["above_3"].sel(country="IT").all()
-    assert set(fitted.groups["log_likelihood"].data_vars) == {"reported", "survey", "tally"}
+    assert set(fitted.groups["log_likelihood"].data_vars) == {"reported", "survey", "tally", "exposure_added"}
+    assert list(fitted.groups["log_likelihood"]["country"]) == list(fitted.groups["observed_data"]["country"])
+    assert fitted.groups["observed_data"]["survey"] == 3.6
+    assert fitted.groups["posterior_predictive"]["survey"].std() == pytest.approx(0.02 * 2**0.5, rel=0.4)
     assert {"far", "r0"} <= set(fitted.groups["log_prior"].data_vars) & set(fitted.groups["prior"].data_vars)
-    assert "Your own PyMC model: added far, survey, tally" in repr(fitted)
+    assert "Your own PyMC model: added far, effects, survey, tally" in repr(fitted)
     fc.write_report(fitted, fc.forecast(fitted, draws=20), tmp_path / "report.html")
-    assert "added far, survey, tally" in (tmp_path / "report.html").read_text()
+    assert "added far, effects, survey, tally" in (tmp_path / "report.html").read_text()
 
 
 def test_what_do_sets_reaches_the_forecast(inputs, tmp_path):
@@ -162,7 +167,23 @@ def test_what_do_sets_reaches_the_forecast(inputs, tmp_path):
 
 def test_an_intervention_on_itself_is_what_the_fit_holds(inputs):
     model = changed(inputs, do("r0", lambda model: pt.minimum(model["r0"], 1.5)))
-    assert fit(inputs, model=model, **QUICK | {"tune": 3, "draws": 4}).posterior["r0"].max() <= 1.5
+    fitted = fit(inputs, model=model, **QUICK | {"tune": 3, "draws": 4})
+    assert fitted.posterior["r0"].max() <= 1.5
+    trace = fitted.to_arviz()["posterior"]
+    trace = trace.to_dataset() if hasattr(trace, "to_dataset") else trace
+    again = pm.compute_deterministics(trace, model=model, merge_dataset=False, progressbar=False)
+    np.testing.assert_allclose(again["do_r0"], fitted.posterior["r0"])
+    assert again["r0"].max() > 1.5
+    np.testing.assert_allclose(Fit.from_trace(inputs, {"posterior": again}).posterior["r0"], fitted.posterior["r0"])
+    with pytest.warns(UserWarning, match="pass model= again"):
+        fit(inputs, update=fitted, method="laplace", draws=4)
+
+
+def test_a_variable_with_a_fixed_parameters_name_is_not_taken_for_it(inputs, problem):
+    with build_model(inputs) as model:
+        pm.Normal("icu_days", 20, 0.1)
+    with pytest.warns(UserWarning, match="your icu_days is not the parameter"):
+        read_changes(problem, model)
 
 
 def test_a_model_without_its_coordinates_is_sampled_as_it_is(inputs):
