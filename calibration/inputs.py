@@ -21,13 +21,13 @@ from countries.codes import EUROPE, fold, known_code, parent_country
 from countries.example import example_data, example_measures
 from countries.measures import measures_known_at
 from countries.places import match_place
-from countries.surveillance.checking import checked
-from countries.surveillance.outliers import no_suspects, screened
+from countries.surveillance.checking import clean_and_validate
+from countries.surveillance.outliers import no_suspects, screen_outliers
 from countries.surveillance.periods import lone_date_message, lone_dates
-from countries.surveillance.reading import read_about
+from countries.surveillance.reading import read_surveillance
 from countries.surveillance.tidy import Notes
 from countries.surveillance.validation import note_unused_series, warnings_in
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.disease import Disease
 from ecdc_model.errors import InputError
 from ecdc_model.interventions import DateLike, as_date
@@ -37,7 +37,7 @@ NOTE_COLUMNS = ["country", "series", "date", "kind", "message"]
 MEASURE_COLUMNS = ["country", "measure", "start", "end", "partial"]
 _STALE, _TOO_OLD = pd.Timedelta(days=10), pd.Timedelta(days=56)  # since a country's last value
 _WARNINGS_SHOWN = 3  # of one kind
-_GROUPS = ("eueea", "eu", "europe", "europeanunion", "world", "total", "other")  # that nobody means to fit
+_AGGREGATE_PLACES = ("eueea", "eu", "europe", "europeanunion", "world", "total", "other")  # that nobody means to fit
 Note = tuple[str, str, Any, str, str]
 
 
@@ -123,84 +123,90 @@ def load_inputs(
         >>> inputs = load_inputs(["cases.csv", "beds.csv"], measures="measures.csv", countries="IT,FR")
     """
     settings = read_config(config, disease=disease)
-    declared = disease_of(settings)
-    fitted = list(declared.series_by_name)
+    declared_disease = disease_of(settings)
+    fitted_series = list(declared_disease.series_by_name)
     simulated = data is None
     if simulated:
         data, measures = example_data(), example_measures() if measures is None else measures
     read = read_for_fit(data, settings, population=population, countries=countries)
-    read = _without_lone_dates(read, fitted, settings.data) if until is None else read
-    dates = read.table.loc[read.table["series"].isin(fitted), "date"]
+    read = _without_lone_dates(read, fitted_series, settings.data) if until is None else read
+    dates = read.table.loc[read.table["series"].isin(fitted_series), "date"]
     if dates.empty:
         held = ", ".join(read.table["series"].unique()[:8])
         why = "".join(f". {line}" for line in warnings_in(read.notes, most=1)[:_WARNINGS_SHOWN])
-        raise InputError(f"the data holds none of the series {', '.join(fitted)}" + (held and f", but {held}") + why)
-    last = dates.max() if until is None else as_date("until", until)
-    as_of = last if measures_as_of is None else as_date("measures_as_of", measures_as_of)
-    if last < dates.min():
-        raise InputError(f"until is {last:%Y-%m-%d}, but the data begins on {dates.min():%Y-%m-%d}")
-    if as_of > last:
         raise InputError(
-            f"measures_as_of is {as_of:%Y-%m-%d}, after the last day of data, {last:%Y-%m-%d}; "
+            f"the data holds none of the series {', '.join(fitted_series)}" + (held and f", but {held}") + why
+        )
+    last_day = dates.max() if until is None else as_date("until", until)
+    as_of = last_day if measures_as_of is None else as_date("measures_as_of", measures_as_of)
+    if last_day < dates.min():
+        raise InputError(f"until is {last_day:%Y-%m-%d}, but the data begins on {dates.min():%Y-%m-%d}")
+    if as_of > last_day:
+        raise InputError(
+            f"measures_as_of is {as_of:%Y-%m-%d}, after the last day of data, {last_day:%Y-%m-%d}; "
             "give later changes as a scenario"
         )
 
-    known = known_at(read.table, None if until is None else last)
-    known = known[known["date"] <= last]  # covariates and doses may run on past the fitted series
-    if known.empty and (published := read.table["as_of"].min()) > last:
+    known = known_at(read.table, None if until is None else last_day)
+    known = known[known["date"] <= last_day]  # covariates and doses may run on past the fitted series
+    if known.empty and (published := read.table["as_of"].min()) > last_day:
         raise InputError(
-            f"until is {last:%Y-%m-%d}, but the data's first version, by as_of, is of {published:%Y-%m-%d}"
+            f"until is {last_day:%Y-%m-%d}, but the data's first version, by as_of, is of {published:%Y-%m-%d}"
         )
     people = populations(source=population, options=settings.data)
     present = list(known["country"].unique())
-    wanted = _choose(countries, present, people)
-    earlier = read.notes[read.notes["country"].isin([*wanted, ""]) & ~(read.notes["date"] > last)]
-    chosen = Surveillance(known[known["country"].isin(wanted)], earlier)
-    usable = checked(chosen, Subject.of(declared), settings.data, population)
-    versions = read.table[read.table["country"].isin(wanted) & (read.table["date"] <= last)]
+    wanted = _choose_places(countries, present, people)
+    reading_notes = read.notes[read.notes["country"].isin([*wanted, ""]) & ~(read.notes["date"] > last_day)]
+    chosen = Surveillance(known[known["country"].isin(wanted)], reading_notes)
+    cleaned = clean_and_validate(chosen, DataScope.of(declared_disease), settings.data, population)
+    versions = read.table[read.table["country"].isin(wanted) & (read.table["date"] <= last_day)]
     if until is not None:
-        versions = versions[~(versions["as_of"] > last + pd.Timedelta(days=1))]
-    units = {name: series.unit for name, series in declared.series_by_name.items()}
-    table = with_nowcasts(usable.table, versions, units)
-    kept, notes = _usable(table[table["series"].isin(fitted)], wanted, last)
-    sound = screened(table[table["country"].isin(kept)].reset_index(drop=True), Subject.of(declared), settings.data)
+        versions = versions[~(versions["as_of"] > last_day + pd.Timedelta(days=1))]
+    units = {name: series.unit for name, series in declared_disease.series_by_name.items()}
+    table = with_nowcasts(cleaned.table, versions, units)
+    kept, notes = _places_with_recent_data(table[table["series"].isin(fitted_series)], wanted, last_day)
+    screening = screen_outliers(
+        table[table["country"].isin(kept)].reset_index(drop=True), DataScope.of(declared_disease), settings.data
+    )
     unrecognised = [
-        name for name in present if name not in wanted and not known_code(name) and fold(name) not in _GROUPS
+        name for name in present if name not in wanted and not known_code(name) and fold(name) not in _AGGREGATE_PLACES
     ]
     if countries is None and unrecognised:
         message = f"left out {', '.join(map(repr, unrecognised[:12]))}: not known as a place, and with no --population"
-        notes += _name("unknown_place", [""], message)
+        notes += _notes_for("unknown_place", [""], message)
     parts = [code for code in present if parent_country(code) in wanted and code not in people.index]
     if countries is None and parts:
-        notes += _name("no_population", parts, "left out; give a --population to fit it")
+        notes += _notes_for("no_population", parts, "left out; give a --population to fit it")
 
     in_force = pd.DataFrame(columns=MEASURE_COLUMNS)
     if measures is not None:
         in_force = measures_known_at(read_measures(measures, options=settings.data, regions=kept), as_of)
         without = [code for code in kept if code not in set(in_force["country"])]
-        notes += _name("no measures", without, "no measures are recorded, so only drift can change transmission")
+        notes += _notes_for("no measures", without, "no measures are recorded, so only drift can change transmission")
     in_force = in_force[in_force["country"].isin(kept)].reset_index(drop=True)
     contacts = settings.model.contacts if contacts is None else contacts
     matrices = _contacts(contacts, people.loc[kept], settings, notes)
-    age_groups = _fitted_disease(settings, last, sound.table).age_bands
+    age_bands = _fitted_disease(settings, last_day, screening.table).age_bands
     unused, covariates = Notes(), [covariate.series for covariate in settings.covariates]
-    note_unused_series(usable, [*fitted, *covariates, *(["doses"] if settings.vaccination else [])], unused)
-    every_note = add_notes(pd.concat([usable.notes, sound.notes]), [*notes, *unused.frame().itertuples(index=False)])
+    note_unused_series(cleaned, [*fitted_series, *covariates, *(["doses"] if settings.vaccination else [])], unused)
+    every_note = add_notes(
+        pd.concat([cleaned.notes, screening.notes]), [*notes, *unused.frame().itertuples(index=False)]
+    )
     for message in warnings_in(every_note, most=_WARNINGS_SHOWN):
         warnings.warn(message, stacklevel=2)
     return Inputs(
-        sound.table,
+        screening.table,
         in_force,
         people.loc[kept],
         matrices,
         every_note,
-        last,
+        last_day,
         as_of,
         settings,
         simulated,
         tuple(code for code in wanted if code not in kept) if countries is not None else (),
-        sound.suspects,
-        read_fine_ages(age_groups, kept, population, contacts, settings.data),
+        screening.suspects,
+        read_fine_ages(age_bands, kept, population, contacts, settings.data),
     )
 
 
@@ -210,10 +216,10 @@ def read_for_fit(
     """The tidy table of the config's disease, read once for any number of ``load_inputs``."""
     if isinstance(data, Surveillance):
         return data
-    return read_about(Subject.of(disease_of(config), countries), data, config.data, population)
+    return read_surveillance(DataScope.of(disease_of(config), countries), data, config.data, population)
 
 
-def _name(kind: str, codes: Sequence[str], message: str) -> list[Note]:
+def _notes_for(kind: str, codes: Sequence[str], message: str) -> list[Note]:
     return [(code, "", pd.NaT, kind, message) for code in codes]
 
 
@@ -228,7 +234,9 @@ def _without_lone_dates(read: Surveillance, fitted: list[str], options: DataOpti
     return Surveillance(read.table[~(judged & read.table["date"].isin(late))], add_notes(read.notes, notes))
 
 
-def _usable(table: pd.DataFrame, wanted: list[str], last: pd.Timestamp) -> tuple[list[str], list[Note]]:
+def _places_with_recent_data(
+    table: pd.DataFrame, wanted: list[str], last: pd.Timestamp
+) -> tuple[list[str], list[Note]]:
     """The places that have something recent to fit, and notes on the others and on those that lag."""
     latest = table[table["country"].isin(table.loc[table["value"] > 0, "country"])].groupby("country")["date"].max()
     kept = [code for code in wanted if code in latest.index and latest[code] >= latest.max() - _TOO_OLD]
@@ -238,15 +246,15 @@ def _usable(table: pd.DataFrame, wanted: list[str], last: pd.Timestamp) -> tuple
     stale = [code for code in kept if latest[code] < last - _STALE]
     why = f"left out, since the data ends over eight weeks before that of the others, on {latest.max():%Y-%m-%d}"
     return kept, [
-        *_name(
+        *_notes_for(
             "no usable data", [code for code in wanted if code not in latest.index], "left out, with no usable data"
         ),
-        *_name("no usable data", ended, f"{why}; fit it by itself, with --countries and --until"),
-        *_name("stale", stale, f"the data ends more than {_STALE.days} days before {last:%Y-%m-%d}"),
+        *_notes_for("no usable data", ended, f"{why}; fit it by itself, with --countries and --until"),
+        *_notes_for("stale", stale, f"the data ends more than {_STALE.days} days before {last:%Y-%m-%d}"),
     ]
 
 
-def _choose(asked: str | Sequence[str] | None, present: list[str], people: pd.DataFrame) -> list[str]:
+def _choose_places(asked: str | Sequence[str] | None, present: list[str], people: pd.DataFrame) -> list[str]:
     if asked is None:
         built_in = set(populations().index)
         regions = [code for code in present if code in people.index and code not in built_in]
@@ -282,7 +290,7 @@ def _contacts(source: Any, people: pd.DataFrame, config: Config, notes: list[Not
     missing = [code for code in people.index if matrices.sel(country=code).isnull().any()]
     if len(missing) == len(people):
         raise InputError(f"the contact matrices cover none of {', '.join(people.index)}")
-    notes += _name("borrowed", missing, message := "no contact matrix; the other countries' mean is used")
+    notes += _notes_for("borrowed", missing, message := "no contact matrix; the other countries' mean is used")
     if missing:
         warnings.warn(f"{', '.join(missing)}: {message}", stacklevel=3)
     # The mean is taken per person met, which keeps it reciprocal in a country of another age structure.

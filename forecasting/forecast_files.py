@@ -40,7 +40,7 @@ def fit_id(fit: Fit) -> str:
     return hashlib.sha256(values).hexdigest()[:16]
 
 
-def described(forecast: xr.Dataset) -> xr.Dataset:
+def with_descriptions(forecast: xr.Dataset) -> xr.Dataset:
     """With each variable's meaning as its attribute ``description``."""
     present = {name: text for name, text in _DESCRIPTIONS.items() if name in forecast}
     return forecast.assign({name: forecast[name].assign_attrs(description=text) for name, text in present.items()})

@@ -21,7 +21,7 @@ from ecdc_model.names import AGE_GROUPS
 from forecasting.ensemble import Member, combine
 from forecasting.ensemble.options import ENSEMBLE, MECHANISTIC
 from forecasting.ensemble.reconciliation import reconcile
-from forecasting.forecast_files import FORMAT_VERSION, described, fit_id
+from forecasting.forecast_files import FORMAT_VERSION, fit_id, with_descriptions
 from forecasting.forecast_series import as_attribute, series_of
 from forecasting.memory import check_memory
 from forecasting.nowcasts import with_nowcast
@@ -78,24 +78,24 @@ def forecast(
         >>> deaths = result.reported.sel(series="deaths").sum("date").median("draw")
     """
     check_horizon(horizon)
-    source, wanted = read_scenarios(scenarios)
+    source, definitions = read_scenarios(scenarios)
     cores = cores or available_cores()
     if isinstance(draws, int | np.integer):  # the projector refuses anything else
-        check_memory(fit, 1 + len(wanted), int(horizon), int(draws), cores)
+        check_memory(fit, 1 + len(definitions), int(horizon), int(draws), cores)
     projector = fit.projector(horizon, draws, seed)
     if horizon > VALIDATED_HORIZON:
         warnings.warn(
             f"forecasts were validated up to {VALIDATED_HORIZON} days; read the rest of the {horizon} as a projection",
             stacklevel=2,
         )
-    plans = [make_plan(scenario, projector, source) for scenario in wanted]
+    plans = [make_plan(scenario, projector, source) for scenario in definitions]
     result, inputs = _mechanistic(projector, plans, cores), fit.inputs
     # The report's preset is there to be compared with the report, so it stays the model alone.
     pooled = scenarios is None and inputs.config.preset == "default"
     if members and not pooled:
         warnings.warn("members are left out: scenarios and this preset show the mechanistic model alone", stacklevel=2)
     borrowed = inputs.notes[inputs.notes["kind"] == "borrowed"]
-    result["borrowed"] = ("country", "series"), _flags(borrowed, fit)
+    result["borrowed"] = ("country", "series"), _noted_series(borrowed, fit)
     result["population"] = "country", inputs.population.sum(axis=1).to_numpy(float)
     result.attrs = provenance("forecast", FORMAT_VERSION, inputs.simulated) | {
         "forecaster": MECHANISTIC,
@@ -115,13 +115,13 @@ def forecast(
         result.attrs["scenario_warnings"] = json.dumps(notes)
     result = with_nowcast(result, inputs.table)
     if pooled:
-        weighted = _weighted(fit)
-        result = with_ensemble(result, weighted, members, fit.format_version)
+        fitted_inputs = _fitted_inputs(fit)
+        result = with_ensemble(result, fitted_inputs, members, fit.format_version)
         if fit.format_version >= _FIRST_RECONCILED_FORMAT:
-            reconcile(result, projector, weighted.table)
+            reconcile(result, projector, fitted_inputs.table)
     else:
-        result = with_suspect_weeks(result, _weighted(fit), mixed=False)
-    return described(result.drop_dims("age_draw"))
+        result = with_suspect_weeks(result, _fitted_inputs(fit), mixed=False)
+    return with_descriptions(result.drop_dims("age_draw"))
 
 
 def with_ensemble(
@@ -145,7 +145,7 @@ def with_ensemble(
     return with_suspect_weeks(result.assign_attrs(forecaster=ENSEMBLE), inputs, mixed=True)
 
 
-def _weighted(fit: Fit) -> Inputs:
+def _fitted_inputs(fit: Fit) -> Inputs:
     """The inputs without the series that a weight of 0 kept out of the fit."""
     table, countries = fit.inputs.table, np.array(fit.inputs.countries)
     for series, weights in fit.weights.items():
@@ -153,7 +153,7 @@ def _weighted(fit: Fit) -> Inputs:
     return replace(fit.inputs, table=table)
 
 
-def _flags(notes: pd.DataFrame, fit: Fit) -> np.ndarray:
+def _noted_series(notes: pd.DataFrame, fit: Fit) -> np.ndarray:
     pairs = set(zip(notes["country"], notes["series"], strict=True))
     return np.array(
         [[(code, series) in pairs for series in fit.disease.series_by_name] for code in fit.inputs.countries]

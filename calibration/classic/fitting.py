@@ -47,7 +47,9 @@ def _observations(setup: Setup, observed: pd.DataFrame, until: Any) -> pd.DataFr
     rows = observed.dropna(subset=[clock, "value"]).reset_index(drop=True)
     state = (*model.compartments, *model.series)
     for text in rows["series"].unique():
-        for name in () if text in model.counts else parse(str(text)).names:
+        if text in model.counts:
+            continue
+        for name in parse(str(text)).names:
             if name not in state:
                 raise InputError(unknown_name(f"{model.name} series", text, (*state, *model.counts)))
     time = np.array([time_of(setup, when, clock) for when in rows[clock]])
@@ -96,12 +98,12 @@ def _predict(setup: Setup, rows: pd.DataFrame, varied: Mapping[str, np.ndarray])
     return predicted
 
 
-def _bounds(name: str, given: Sequence[float]) -> Bounds:
-    if not (np.ndim(given) == 1 and len(given) in (2, 3) and all(map(is_number, given))):
-        raise InputError(f"free.{name}: must be [low, high] or [low, high, step], not {given!r}")
-    if not 0 <= given[0] < given[1] or (len(given) == 3 and not 0 < given[2] <= given[1] - given[0] + 1e-12):
-        raise InputError(f"free.{name}: needs 0 <= low < high, and a step above 0 that fits between them, not {given}")
-    return Bounds(*map(float, given))
+def _bounds(name: str, limits: Sequence[float]) -> Bounds:
+    if not (np.ndim(limits) == 1 and len(limits) in (2, 3) and all(map(is_number, limits))):
+        raise InputError(f"free.{name}: must be [low, high] or [low, high, step], not {limits!r}")
+    if not 0 <= limits[0] < limits[1] or (len(limits) == 3 and not 0 < limits[2] <= limits[1] - limits[0] + 1e-12):
+        raise InputError(f"free.{name}: needs 0 <= low < high, and a step above 0 that fits between them, not {limits}")
+    return Bounds(*map(float, limits))
 
 
 def _errors(table: pd.DataFrame) -> pd.DataFrame:
@@ -140,7 +142,7 @@ def fit_classic(
             raise InputError(f"free: {unknown_name('parameter or compartment', name, valid)}")
         if not is_number(setup.parameters.get(name, 0)):
             raise InputError(f"free.{name}: is a path or a formula; fit the parameters of a formula instead")
-    bounds = {name: _bounds(name, given) for name, given in free.items()}
+    bounds = {name: _bounds(name, limits) for name, limits in free.items()}
     rows = _observations(setup, observed, until)
     training = rows[rows["period"] == "fit"]
     if len(training) < len(free) or not training["observed"].any() or not training["time"].any():

@@ -54,9 +54,10 @@ def read_config(source: ConfigLike = None, preset: str | None = None, disease: D
     )
     if "disease" in config.model_fields_set:
         config = config.model_copy(update={"disease": resolve_disease(config.disease)})
-    usual = preset_named(config.preset).data.measure_codes
+    preset_codes = preset_named(config.preset).data.measure_codes
     codes = {
-        name: usual[name] if own == MEASURE_CODES[name] else own for name, own in config.data.measure_codes.items()
+        name: preset_codes[name] if configured == MEASURE_CODES[name] else configured
+        for name, configured in config.data.measure_codes.items()
     }
     if codes != config.data.measure_codes:
         config = config.model_copy(update={"data": config.data.model_copy(update={"measure_codes": codes})})

@@ -13,13 +13,13 @@ from countries.files.tables import Source
 from countries.measures import read_measures
 from countries.options import DataOptions
 from countries.surveillance.bands import with_totals
-from countries.surveillance.cleaning import clean_for
+from countries.surveillance.cleaning import apply_fault_rules
 from countries.surveillance.marks import with_marks_and_breaks
-from countries.surveillance.outliers import screened
-from countries.surveillance.reading import read_about
+from countries.surveillance.outliers import screen_outliers
+from countries.surveillance.reading import read_surveillance
 from countries.surveillance.tidy import STREAM, Notes, Surveillance, known_at
 from countries.surveillance.validation import note_unused_series, validate, warnings_in
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.errors import InputError
 from ecdc_model.names import SERIES, SURVEYS
 
@@ -54,8 +54,8 @@ def check_data(
     """Read the sources as a fit would, and report on them. Countries that lack data or measures are named."""
     last_day = None if until is None else _last_day(until)
     countries = countries if countries is None or isinstance(countries, str) else list(countries)
-    options, subject = options or DataOptions(), Subject.of(disease, countries)
-    read = read_about(subject, sources, options, population)
+    options, scope = options or DataOptions(), DataScope.of(disease, countries)
+    read = read_surveillance(scope, sources, options, population)
     table, earlier, more = read.table, read.notes, Notes()
     if last_day is not None:
         table, earlier = known_at(table, last_day), earlier[~(earlier["date"] > last_day)]
@@ -67,22 +67,24 @@ def check_data(
         more.add("no_data", f"{country_name(country)} is not in the data", country)
     if measures is not None:
         _check_measures(read_measures(measures, options=options, regions=wanted), wanted, more)
-    usable = checked(Surveillance(known_at(table, None), earlier), subject, options, population)
-    note_unused_series(usable, subject.declared or {*subject.observed, *SURVEYS}, more)
-    sound = screened(usable.table, subject, options)
-    notes = pd.concat([usable.notes, sound.notes, more.frame()], ignore_index=True)
-    return DataCheck(table.reset_index(drop=True), _coverage(table, sound.table), notes)
+    usable = clean_and_validate(Surveillance(known_at(table, None), earlier), scope, options, population)
+    note_unused_series(usable, scope.declared or {*scope.observed, *SURVEYS}, more)
+    screening = screen_outliers(usable.table, scope, options)
+    notes = pd.concat([usable.notes, screening.notes, more.frame()], ignore_index=True)
+    return DataCheck(table.reset_index(drop=True), _coverage(table, screening.table), notes)
 
 
-def checked(known: Surveillance, subject: Subject, options: DataOptions, population: Source | None) -> Surveillance:
+def clean_and_validate(
+    known: Surveillance, scope: DataScope, options: DataOptions, population: Source | None
+) -> Surveillance:
     """One version of the data as it is to be fitted: after the fault rules, with totals over ages, and checked."""
-    cleaned, more = clean_for(subject, known.table, options), Notes()
+    cleaned, more = apply_fault_rules(scope, known.table, options), Notes()
     table = with_totals(
-        cleaned.table, [name for name in (*SERIES, "doses", *subject.counts) if not subject.is_scaled(name)], more
+        cleaned.table, [name for name in (*SERIES, "doses", *scope.counts) if not scope.is_scaled(name)], more
     )
-    table = with_marks_and_breaks(table, subject, options, more)
+    table = with_marks_and_breaks(table, scope, options, more)
     notes = pd.concat([known.notes, cleaned.notes, more.frame()], ignore_index=True)
-    problems = validate(known.table, table, notes, subject, options, population)
+    problems = validate(known.table, table, notes, scope, options, population)
     return Surveillance(table, pd.concat([notes, problems.frame()], ignore_index=True))
 
 

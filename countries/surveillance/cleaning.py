@@ -12,7 +12,7 @@ from countries.surveillance.faults import (
     Report,
     clean_counts,
     clean_occupancy,
-    settle_negatives,
+    correct_negatives,
     without_overlaps,
 )
 from countries.surveillance.tidy import (
@@ -25,7 +25,7 @@ from countries.surveillance.tidy import (
     known_at,
     with_all_columns,
 )
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 
 # With this many cases, three weeks old, some death or admission would have been seen.
 _CASES_THAT_SHOW = 1000
@@ -38,18 +38,18 @@ def clean(table: pd.DataFrame, *, options: DataOptions | None = None) -> Surveil
     Afterwards no value is negative, no day or age is counted twice, and hospital occupancy includes ICU. Rules look at
     the days on both sides of a value, so cut the table with ``known_at`` first.
     """
-    return clean_for(Subject(), table, options or DataOptions())
+    return apply_fault_rules(DataScope(), table, options or DataOptions())
 
 
-def clean_for(subject: Subject, table: pd.DataFrame, options: DataOptions) -> Surveillance:
+def apply_fault_rules(scope: DataScope, table: pd.DataFrame, options: DataOptions) -> Surveillance:
     """As ``clean``, and for a disease's own series too."""
     notes = Notes()
     rows = known_at(table, None)
-    observed = rows["series"].isin(subject.observed)
+    observed = rows["series"].isin(scope.observed)
     by_age = observed | (rows["series"] == "doses")
     rows = rows[~by_age | rows.index.isin(without_overlapping_ages(rows[by_age], notes).index)]
     observed = observed[rows.index]
-    kept = _by_stream(_without_zero_series(rows[observed], options, notes), subject, options, notes)
+    kept = _by_stream(_without_zero_series(rows[observed], options, notes), scope, options, notes)
     kept = _with_icu(kept, options, notes)
     for country in sorted(set(rows["country"].unique()).difference(kept["country"].unique())):
         notes.add("no_data", f"{country_name(country)} has no usable value in any series that can be fitted", country)
@@ -63,11 +63,13 @@ def _without_zero_series(rows: pd.DataFrame, options: DataOptions, notes: Notes)
     cases = rows[(rows["series"] == "cases") & (rows["age_group"] == "")]
     for (country, series), part in rows[zero].groupby(["country", "series"]):
         local_cases = cases[cases["country"] == country]
-        ripe = local_cases["date"].between(part["date"].min(), part["date"].max() - pd.Timedelta(days=_DAYS_TO_SHOW))
+        old_enough = local_cases["date"].between(
+            part["date"].min(), part["date"].max() - pd.Timedelta(days=_DAYS_TO_SHOW)
+        )
         if (
             options.all_zero == "auto"
             and local_cases["value"].any()
-            and local_cases.loc[ripe, "value"].sum() < _CASES_THAT_SHOW
+            and local_cases.loc[old_enough, "value"].sum() < _CASES_THAT_SHOW
         ):
             notes.add("all_zero", f"all {len(part)} values are zero: kept, since cases are few", country, series)
         else:
@@ -76,7 +78,7 @@ def _without_zero_series(rows: pd.DataFrame, options: DataOptions, notes: Notes)
     return rows
 
 
-def _by_stream(rows: pd.DataFrame, subject: Subject, options: DataOptions, notes: Notes) -> pd.DataFrame:
+def _by_stream(rows: pd.DataFrame, scope: DataScope, options: DataOptions, notes: Notes) -> pd.DataFrame:
     """Run the rules over each stream of ``rows``, which are in order."""
     days = rows["date"].to_numpy().astype("datetime64[D]").astype(int)
     reports = list(map(Report, days.tolist(), rows["value"].tolist(), rows["days"].tolist()))
@@ -84,16 +86,16 @@ def _by_stream(rows: pd.DataFrame, subject: Subject, options: DataOptions, notes
     streams = rows[STREAM].iloc[starts]
     kept: list[Report] = []
     sizes = []
-    for place, (country, series, ages) in enumerate(streams.itertuples(index=False)):
+    for index, (country, series, ages) in enumerate(streams.itertuples(index=False)):
 
         def note(kind: str, day: int, message: str, at: tuple[str, str] = (country, series), ages: str = ages) -> None:
             notes.add(kind, f"ages {ages}: {message}" if ages else message, *at, np.datetime64(day, "D"))
 
-        stream = reports[starts[place] : starts[place + 1] if place + 1 < len(starts) else None]
-        is_count = not subject.is_level(series)
-        if subject.is_scaled(series):  # the rules on lumps and backlogs are for whole people
-            cleaned = settle_negatives(
-                without_overlaps(stream, note) if subject.adds_up(series) else stream, "drop", note
+        stream = reports[starts[index] : starts[index + 1] if index + 1 < len(starts) else None]
+        is_count = not scope.is_level(series)
+        if scope.is_scaled(series):  # the rules on lumps and backlogs are for whole people
+            cleaned = correct_negatives(
+                without_overlaps(stream, note) if scope.adds_up(series) else stream, "drop", note
             )
         else:
             cleaned = (clean_counts if is_count else clean_occupancy)(stream, options, note)

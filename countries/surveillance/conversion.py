@@ -14,14 +14,14 @@ from countries.files.tables import find_column, is_missing, parse_dates, parse_n
 from countries.options import DataOptions
 from countries.surveillance.periods import LONGEST_GAP, long_gaps
 from countries.surveillance.tidy import OBSERVATION, STREAM, Notes, with_all_columns
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.ages import AgeBand, as_groups, shares
 
 MAX_LOCATIONS = 500
 
 
 @dataclass(frozen=True)
-class Reading:
+class SourceTable:
     """One file on its way to the tidy table. Rows keep the file's row numbers as their index."""
 
     table: pd.DataFrame
@@ -29,7 +29,7 @@ class Reading:
     people: pd.DataFrame  # by place and five-year age band
     spelling: dict[str, str]  # of the user's own regions, by folded name
     notes: Notes
-    subject: Subject
+    scope: DataScope
     in_us: bool = False  # all its places are, where weeks start on Sunday
     unselected: pd.DataFrame | None = None  # the whole table, once only some rows are read
 

@@ -129,7 +129,7 @@ def _rescaled(reports: list[Report], change: float) -> list[Report]:
     return [report._replace(value=report.value * factor) for report in reports]
 
 
-def settle_negatives(reports: list[Report], rule: str, note: Note) -> list[Report]:
+def correct_negatives(reports: list[Report], rule: str, note: Note) -> list[Report]:
     outcome = {"drop": "left out", "zero": "set to zero", "redistribute": "taken off the earlier counts in proportion"}
     kept: list[Report] = []
     for report in reports:
@@ -241,10 +241,10 @@ def clean_counts(reports: list[Report], options: DataOptions, note: Note) -> lis
     if options.gaps == "zero":
         reports = fill_gaps(reports, note)
     reports = gather_lumps(reports, options, note)
-    reports = settle_negatives(reports, options.negative, note)
+    reports = correct_negatives(reports, options.negative, note)
     return drop_incomplete(settle_backlogs(reports, options, note), options, note)
 
 
 def clean_occupancy(reports: list[Report], options: DataOptions, note: Note) -> list[Report]:
-    reports = settle_negatives([Report(report.day, report.value) for report in reports], "drop", note)
+    reports = correct_negatives([Report(report.day, report.value) for report in reports], "drop", note)
     return reports if options.zeros == "keep" else drop_empty_wards(reports, options, note)

@@ -10,18 +10,18 @@ from countries.options import Break, DataOptions, Mark
 from countries.places import match_place
 from countries.surveillance.periods import WEEK
 from countries.surveillance.tidy import Notes, in_order
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.errors import InputError
 from ecdc_model.names import SURVEYS
 
 _AROUND_A_BREAK = 4  # weeks on each side, from which its size is estimated
 
 
-def with_marks_and_breaks(table: pd.DataFrame, subject: Subject, options: DataOptions, notes: Notes) -> pd.DataFrame:
+def with_marks_and_breaks(table: pd.DataFrame, scope: DataScope, options: DataOptions, notes: Notes) -> pd.DataFrame:
     """A cleaned table without the rows marked as incomplete or wrong, and on the scale of the latest reporters."""
     if not options.marks and not options.breaks:
         return table
-    covariates = table[~table["series"].isin({*subject.observed, *SURVEYS})]
+    covariates = table[~table["series"].isin({*scope.observed, *SURVEYS})]
     table = table.drop(covariates.index)
     for number, mark in enumerate(options.marks, 1):
         if not marked_rows(table, [mark]).any():

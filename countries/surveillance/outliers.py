@@ -13,9 +13,9 @@ import pandas as pd
 from countries.options import DataOptions
 from countries.surveillance.marks import marked_rows
 from countries.surveillance.periods import WEEK
-from countries.surveillance.switching_filter import judge
+from countries.surveillance.switching_filter import detect_outliers
 from countries.surveillance.tidy import STREAM, Notes
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.names import RATES
 from ecdc_model.seasons import holidays
 
@@ -37,7 +37,7 @@ _SHARE_UNIT = 1e-4
 _ADVICE = "[[data.marks]] or [[data.breaks]] in the config settles it"
 
 
-class Screened(NamedTuple):
+class OutlierScreening(NamedTuple):
     table: pd.DataFrame  # without the rows that are left out
     notes: pd.DataFrame
     suspects: pd.DataFrame
@@ -47,18 +47,18 @@ def no_suspects() -> pd.DataFrame:
     return pd.DataFrame(columns=SUSPECT_COLUMNS)
 
 
-def screened(table: pd.DataFrame, subject: Subject, options: DataOptions) -> Screened:
+def screen_outliers(table: pd.DataFrame, scope: DataScope, options: DataOptions) -> OutlierScreening:
     """Judge a cleaned table. If it has nowcasts, its values are judged as late reports are expected to leave them."""
     notes = Notes()
-    judged = table["series"].isin(subject.observed)
+    judged = table["series"].isin(scope.observed)
     if options.outliers == "keep" or not judged.any():
-        return Screened(table, notes.frame(), no_suspects())
-    rows = _in_units(table[judged], subject, options)
+        return OutlierScreening(table, notes.frame(), no_suspects())
+    rows = _in_units(table[judged], scope, options)
     spikes = rows[_is_spike(rows)]
     messages = (f"{value:.10g} is far from the days around it: left out" for value in spikes["value"])
     notes.add_each("outlier", spikes, messages)
     rows = rows.drop(spikes.index)
-    weeks = _judged_weeks(rows, options)
+    weeks = _weekly_outlier_probabilities(rows, options)
     suspects, still_reported = [], rows["date"].max() - pd.Timedelta(weeks=_DISCONTINUED_WEEKS)
     for run in _suspect_runs(weeks):
         last = run.iloc[-1]
@@ -68,7 +68,7 @@ def screened(table: pd.DataFrame, subject: Subject, options: DataOptions) -> Scr
         if kind == "suspect" and last["weeks_ago"] == 0 and not ages:
             suspects.append({**last, "start": run["start"].iloc[0], "cause": _cause(run)})
     kept = table.drop(spikes.index.union(_wrong_rows(rows, weeks[weeks["probability"] >= LEFT_OUT_FROM])))
-    return Screened(kept.reset_index(drop=True), notes.frame(), pd.DataFrame(suspects, columns=SUSPECT_COLUMNS))
+    return OutlierScreening(kept.reset_index(drop=True), notes.frame(), pd.DataFrame(suspects, columns=SUSPECT_COLUMNS))
 
 
 def span_in_words(start: pd.Timestamp, end: pd.Timestamp) -> str:
@@ -83,11 +83,11 @@ def span_in_words(start: pd.Timestamp, end: pd.Timestamp) -> str:
     return f"the {earlier + 1} weeks ending {end - pd.Timedelta(weeks=earlier):%Y-%m-%d} to {end:%Y-%m-%d}"
 
 
-def _in_units(rows: pd.DataFrame, subject: Subject, options: DataOptions) -> pd.DataFrame:
+def _in_units(rows: pd.DataFrame, scope: DataScope, options: DataOptions) -> pd.DataFrame:
     """The rows in order, each with its stream's number, its week, and its ``amount`` in the stream's ``unit``."""
     rows = rows.sort_values([*STREAM, "date"])
     streams = rows.groupby(STREAM)
-    is_level = ~rows["series"].isin([name for name in rows["series"].unique() if subject.adds_up(name)])
+    is_level = ~rows["series"].isin([name for name in rows["series"].unique() if scope.adds_up(name)])
     is_share = is_level & (streams["value"].transform("max") < 1)
     unit = np.maximum(np.where(is_share, _SHARE_UNIT, 1.0), streams["value"].transform(_rounding_step))
     return rows.assign(
@@ -121,7 +121,7 @@ def _is_spike(rows: pd.DataFrame) -> pd.Series:
     return is_spike.reindex(rows.index, fill_value=False)
 
 
-def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
+def _weekly_outlier_probabilities(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
     """A row for each stream and week, oldest first, with the ``probability`` that it is grossly wrong."""
     lasts = {name: (name, "last") for name in (*STREAM, "is_level", "unit", "amount", "nowcast_sd")}
     weeks = rows.groupby(["stream", "weeks_ago"], sort=False, as_index=False).agg(
@@ -144,20 +144,20 @@ def _judged_weeks(rows: pd.DataFrame, options: DataOptions) -> pd.DataFrame:
     cells = weeks["stream"].to_numpy(), -1 - weeks["weeks_ago"].to_numpy()
     amounts, variances, is_daily = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool)
     amounts[cells], variances[cells], is_daily[cells] = weeks["amount"], variance, weeks["reports"] >= _DAILY
-    probability, expected = (part[cells] for part in judge(amounts, variances, is_daily))
+    probability, expected = (part[cells] for part in detect_outliers(amounts, variances, is_daily))
 
     error = np.log1p(weeks["amount"]) - np.log1p(expected)
     is_gross = (error.abs() >= _GROSS) & ((weeks["amount"] - expected).abs() >= _GROSS_UNITS)
     is_young = (amounts > 0).cumsum(axis=1)[cells] <= _OUTBREAK_WEEKS
     outbreak = is_young & (is_daily[cells] | (expected < _OUTBREAK_LEVEL))
     usual_zero = weeks["series"].isin(RATES) & (expected < _FEW_PATIENTS * _one_patient(amounts)[cells[0]])
-    spared = np.select(
+    exempt = np.select(
         [error > 0, weeks["amount"] == 0],
         [outbreak | (options.backlog == "keep"), usual_zero | (options.zeros == "keep")],
         options.incomplete == "keep",
     )
     return weeks.assign(
-        probability=probability * (is_gross & ~spared & ~weeks["is_explosive"] & ~weeks["marked_correct"]),
+        probability=probability * (is_gross & ~exempt & ~weeks["is_explosive"] & ~weeks["marked_correct"]),
         reported=weeks["amount"] * weeks["unit"],
         expected=expected * weeks["unit"],
     )

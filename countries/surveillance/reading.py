@@ -14,7 +14,7 @@ from countries.codes import country_name, fold, known_code
 from countries.files.tables import Source, read_tables, refuse
 from countries.options import DataOptions
 from countries.population import populations
-from countries.surveillance.conversion import MAX_LOCATIONS, Reading
+from countries.surveillance.conversion import MAX_LOCATIONS, SourceTable
 from countries.surveillance.layouts import HEADER_NAMES, OtherPathogen, UnknownLayout, applies, read_layouts, recognise
 from countries.surveillance.periods import LONGEST_GAP, long_gaps
 from countries.surveillance.sari import with_sari_admissions
@@ -29,7 +29,7 @@ from countries.surveillance.tidy import (
     only_changes,
     with_all_columns,
 )
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,11 +53,13 @@ def read_data(
     counts. ``disease`` picks the rows of a file that holds several pathogens, by default those of COVID-19; a Disease
     also brings its own series. ``country`` is the place of a file that names none.
     """
-    return read_about(Subject.of(disease, country and [country]), sources, options or DataOptions(), population)
+    return read_surveillance(
+        DataScope.of(disease, country and [country]), sources, options or DataOptions(), population
+    )
 
 
-def read_about(
-    subject: Subject, sources: Source | Iterable[Source], options: DataOptions, population: Source | None = None
+def read_surveillance(
+    scope: DataScope, sources: Source | Iterable[Source], options: DataOptions, population: Source | None = None
 ) -> Surveillance:
     listed = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
     if not listed:
@@ -69,7 +71,7 @@ def read_about(
 
     def read(source: Source, notes: Notes) -> pd.DataFrame:
         tables = read_tables(source, expect=expect, options=options)
-        sheets = [Reading(table, options, people, spelling, notes, subject) for table in tables]
+        sheets = [SourceTable(table, options, people, spelling, notes, scope) for table in tables]
         for number in [n for n, mapping in unused.items() if any(applies(mapping, sheet) for sheet in sheets)]:
             del unused[number]
         return _read_sheets(sheets)
@@ -78,8 +80,9 @@ def read_about(
     for source in listed:
         name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
         is_folder = not isinstance(source, pd.DataFrame) and Path(source).is_dir()
-        for rows in _read_folder(Path(name), read, notes) if is_folder else [read(source, notes)]:
-            merged = rows if merged is None else _later_wins(merged, rows, name, notes)
+        files = _read_folder(Path(name), read, notes) if is_folder else [read(source, notes)]
+        for rows in files:
+            merged = rows if merged is None else _merge_preferring_later(merged, rows, name, notes)
             _check_limits(merged, name)
     assert merged is not None
     merged = with_sari_admissions(merged, people.sum(axis=1), notes)
@@ -90,7 +93,7 @@ def read_about(
     return Surveillance(in_order(merged), notes.frame())
 
 
-def _read_table(file: Reading) -> pd.DataFrame:
+def _read_table(file: SourceTable) -> pd.DataFrame:
     layouts = recognise(file)
     if file.table.empty:
         raise refuse(file.table, "there are no rows below the header")
@@ -103,7 +106,7 @@ def _read_table(file: Reading) -> pd.DataFrame:
     return rows
 
 
-def _read_sheets(sheets: list[Reading]) -> pd.DataFrame:
+def _read_sheets(sheets: list[SourceTable]) -> pd.DataFrame:
     """The rows of a file's tables, which must not be editions of one another."""
     read, unknown = {}, []
     for sheet in sheets:
@@ -177,7 +180,7 @@ def _check_limits(rows: pd.DataFrame, name: str) -> None:
             raise InputError(f"{name}: {jump}, past the limit of {LONGEST_GAP:,} days; correct the mistyped year")
 
 
-def _later_wins(earlier: pd.DataFrame, later: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:
+def _merge_preferring_later(earlier: pd.DataFrame, later: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:
     """Replace observation by observation, so that no row's fate depends on a later date or a later version."""
     pairs = earlier.reset_index(names="place").merge(later, on=OBSERVATION, suffixes=("_was", ""))
     # A dated version leaves the other versions in place, for the days on which it was not yet known.

@@ -41,14 +41,14 @@ _LARGE_COUNT = 100  # beyond it, a larger count is hardly less noisy
 _NOISE_WEEKS, _NOISE_PRIOR_WEEKS, _USUAL_DISPERSION = 40, 3, 2.0
 
 
-class Judgement(NamedTuple):
+class OutlierEstimates(NamedTuple):
     """By stream and week."""
 
     probability: np.ndarray  # of a gross error; 0 where there is no value
     expected: np.ndarray  # what the earlier weeks predict, should it be one
 
 
-def judge(values: np.ndarray, extra_variance: np.ndarray, is_daily: np.ndarray) -> Judgement:
+def detect_outliers(values: np.ndarray, extra_variance: np.ndarray, is_daily: np.ndarray) -> OutlierEstimates:
     """``values`` go by stream and week, oldest first, with NaN for none.
 
     ``extra_variance`` is that of their logs, beyond the stream's usual noise. ``is_daily`` marks those made of days.
@@ -78,7 +78,7 @@ def judge(values: np.ndarray, extra_variance: np.ndarray, is_daily: np.ndarray) 
         came_from.append(joint / chance[:, None])
         mean, covariance = _merged(means, covariances, came_from[-1])
         expected[:, week] = np.average(predicted[:, :, ERRORS], axis=(1, 2), weights=joint[:, :, ERRORS])
-    return Judgement(_with_hindsight(chance, came_from) * np.isfinite(values), np.expm1(expected.clip(0)))
+    return OutlierEstimates(_with_hindsight(chance, came_from) * np.isfinite(values), np.expm1(expected.clip(0)))
 
 
 def _with_hindsight(chance: np.ndarray, came_from: list[np.ndarray]) -> np.ndarray:

@@ -13,7 +13,7 @@ from countries.surveillance.periods import WEEK, day_numbers
 from countries.surveillance.running_totals import Cumulative, cumulative_evidence
 from countries.surveillance.sari import SARI_SERIES
 from countries.surveillance.tidy import STREAM, Notes, Surveillance
-from countries.surveillance.vocabulary import COUNTED, Subject, series_name
+from countries.surveillance.vocabulary import COUNTED, DataScope, series_name
 
 WARNINGS = frozenset({
     # from the readers
@@ -51,7 +51,7 @@ def validate(
     read: pd.DataFrame,
     cleaned: pd.DataFrame,
     notes: pd.DataFrame,
-    subject: Subject,
+    scope: DataScope,
     options: DataOptions,
     population: Source | None,
 ) -> Notes:
@@ -60,7 +60,7 @@ def validate(
     ``notes`` are those so far, whose warnings are not repeated. What cannot be right is refused.
     """
     found, noted = Notes(), set(zip(notes["country"], notes["series"], notes["kind"], strict=True))
-    counts = [name for name in read["series"].unique() if subject.adds_up(name) and name not in ("doses", "tests")]
+    counts = [name for name in read["series"].unique() if scope.adds_up(name) and name not in ("doses", "tests")]
     kept = dict(iter(cleaned[cleaned["series"].isin(counts)].groupby(STREAM)))
     for stream, rows in read[read["series"].isin(counts)].groupby(STREAM):
         country, series, ages = stream

@@ -97,8 +97,8 @@ class Meaning:
 
 
 @dataclass(frozen=True)
-class Subject:
-    """What the files are read for."""
+class DataScope:
+    """The disease, series and place for which files are read."""
 
     disease: str | None = None
     counts: tuple[str, ...] = ()  # the disease's series that add up over days
@@ -110,7 +110,7 @@ class Subject:
     declared: Mapping[str, "Series"] = field(default_factory=dict)  # the disease's series, by name
 
     @classmethod
-    def of(cls, disease: "Disease | str | None", countries: str | Iterable[str] | None = None) -> "Subject":
+    def of(cls, disease: "Disease | str | None", countries: str | Iterable[str] | None = None) -> "DataScope":
         """If ``countries`` names just one, a file that names none is about it."""
         asked = [text.strip() for text in (countries.split(",") if isinstance(countries, str) else countries or ())]
         place = next(filter(None, asked)) if sum(map(bool, asked)) == 1 else None

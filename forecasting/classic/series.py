@@ -20,8 +20,8 @@ from countries.files.tables import (
     require_column,
 )
 from countries.surveillance.layouts import HEADER_NAMES
-from countries.surveillance.reading import read_about
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.reading import read_surveillance
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.classic.empirical import on_clock
 from ecdc_model.errors import InputError
 
@@ -77,7 +77,7 @@ def _one_country(
 ) -> pd.DataFrame:
     # These models are fitted to running totals and to series of any name, as the user gives them.
     reading_options = options.model_copy(update={"cumulative": options.cumulative or False})
-    table = read_about(Subject(others=tuple(names)), paths, reading_options).table
+    table = read_surveillance(DataScope(others=tuple(names)), paths, reading_options).table
     places = {fold(place): place for place in table["country"].unique()}
     place = next(iter(places)) if country is None and len(places) == 1 else fold(country_code(country or "?"))
     if place not in places:

@@ -62,7 +62,7 @@ def run(
             name = submission_path(Path(), hub, round, submitting.model)
             inputs = source.inputs(round)
             err.print(f"Round {round.name} of {hub.name}, for {inputs.disease.name}.", soft_wrap=True)
-            fitted = _fit(lambda: _checked(inputs, reading, capacity), fitting, update, stage, round=round.name)
+            fitted = _fit(lambda: _check_inputs(inputs, reading, capacity), fitting, update, stage, round=round.name)
             result = _forecast(fitted, stage, max(horizon, (round.reach - inputs.until).days), None, None)
             stage.checkpoint()
             table = forecasting.export(result, inputs.table, hub=hub, origin=round)
@@ -134,10 +134,10 @@ def report(folder: option.RunFolder, capacity: option.Capacity = None) -> None:
 def _read(data: list[Path] | None, reading: InputOptions, capacity: Path | None = None) -> "Inputs":
     from calibration import load_inputs
 
-    return _checked(load_inputs(data or None, **reading.keywords()), reading, capacity)
+    return _check_inputs(load_inputs(data or None, **reading.keywords()), reading, capacity)
 
 
-def _checked(inputs: "Inputs", reading: InputOptions, capacity: Path | None) -> "Inputs":
+def _check_inputs(inputs: "Inputs", reading: InputOptions, capacity: Path | None) -> "Inputs":
     from forecasting.ensemble import check_options
 
     check_options(reading.settings.ensemble, reading.config_name)
@@ -162,7 +162,9 @@ def _with_capacity(inputs: "Inputs", file: Path | None) -> "Inputs":
     return replace(inputs, config=inputs.config.model_copy(update={"capacity": capacity}))
 
 
-def _fit(read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None, stage: "Stage", **about: str) -> "Fit":
+def _fit(
+    read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None, stage: "Stage", **extra_diagnostics: str
+) -> "Fit":
     import calibration
     from calibration.progress import timed
     from countries.files.writing import write_json
@@ -174,7 +176,7 @@ def _fit(read: Callable[[], "Inputs"], fitting: FitOptions, update: Path | None,
     places = ", ".join(inputs.countries)
     err.print(f"Fitting {inputs.disease.name} in {places} up to {inputs.until:%Y-%m-%d}.", soft_wrap=True)
     fitted = calibration.fit(inputs, progress=True, update=update, **asdict(fitting))
-    fitted.diagnostics.update(about, seconds=seconds | fitted.diagnostics["seconds"])
+    fitted.diagnostics.update(extra_diagnostics, seconds=seconds | fitted.diagnostics["seconds"])
     fitted.save(stage.path / run_folder.FIT)
     write_json(fitted.diagnostics, stage.path / run_folder.DIAGNOSTICS)
     stage.checkpoint()

@@ -162,7 +162,9 @@ def histories(
     table, countries, found = completed(table), list(people.index), {}
     most_weeks, most_days = (WHOLE_WEEKS, WHOLE_GAP) if whole else (MAX_WEEKS, MAX_GAP)
     span = min((until - table["date"].min()).days // 7 + 1, most_weeks) if len(table) else 0
-    for series in declared if span > 0 else ():
+    if span <= 0:
+        return {}
+    for series in declared:
         rows = all_ages(table[table["series"] == series.name])
         daily = daily_values(rows, series.name, countries, until, 7 * span + most_days, series.is_level)
         known = np.isfinite(daily)

@@ -44,10 +44,11 @@ def check_options(
         if member.name in (ENSEMBLE, SEASONAL.name, *weights):
             raise InputError(f"members: the name {member.name!r} is taken")
         weights[member.name] = member.weight
-    for name in read_hub(checked.files)["model"].unique() if checked.files else ():
-        if name in (ENSEMBLE, SEASONAL.name, *weights):
-            raise InputError(f"{source}: files: the model name {name!r} is taken; rename the file or its model")
-        weights[name] = FILE_WEIGHT
+    if checked.files:
+        for name in read_hub(checked.files)["model"].unique():
+            if name in (ENSEMBLE, SEASONAL.name, *weights):
+                raise InputError(f"{source}: files: the model name {name!r} is taken; rename the file or its model")
+            weights[name] = FILE_WEIGHT
     for name in checked.weights:
         if name not in (*weights, SEASONAL.name):
             raise InputError(f"{source}: weights: {unknown_name('member', name, [*weights, SEASONAL.name])}")

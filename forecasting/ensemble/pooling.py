@@ -18,12 +18,12 @@ from forecasting.ensemble.members import BUILT_IN, SEASONAL, Member, Prediction,
 from forecasting.ensemble.options import MECHANISTIC, check_options
 from forecasting.ensemble.paths import daily_paths, log_quantiles
 from forecasting.ensemble.record import read_record, with_mechanistic_weight
-from forecasting.ensemble.weighting import earned_weights, prior_weights
+from forecasting.ensemble.weighting import prior_weights, skill_weights
 from forecasting.forecast_series import series_of
 from forecasting.hubs.files import read_hub
 
 DIMS = ("country", "series", "date", "draw")
-FADING = 0.8  # each week, of the ensemble's difference from the mechanistic model, once the other members end
+WEEKLY_DECAY = 0.8  # each week, of the ensemble's difference from the mechanistic model, once the other members end
 
 
 def combine(
@@ -47,16 +47,16 @@ def combine(
     The result has the ensemble's daily draws in ``reported``, each member's forecast of each seven days in
     ``member_quantiles`` (their sum, or the last day's level), and in ``weights`` each member's share of the first week.
     """
-    checked, until = check_options(options, members=members), pd.Timestamp(until)
+    settings, until = check_options(options, members=members), pd.Timestamp(until)
     mechanistic = mechanistic.transpose(*DIMS)
     countries, all_series = ([str(name) for name in mechanistic[dim].values] for dim in DIMS[:2])
     declared, people = {item.name: item for item in series}, population.loc[countries].sum(axis=1)
     table = _above_resolution(table[table["date"] <= until], series)
     recent = histories(table, people, until, series)
     whole = histories(table, people, until, series, whole=True) if seasons else {}
-    outside = read_hub(checked.files) if checked.files else None
-    record = read_record(checked.record, until) if checked.record and checked.learn else None
-    names = list(dict.fromkeys([*checked.weights, SEASONAL.name]))
+    hub_forecasts = read_hub(settings.files) if settings.files else None
+    record = read_record(settings.record, until) if settings.record and settings.learn else None
+    names = list(dict.fromkeys([*settings.weights, SEASONAL.name]))
     weeks = -(-mechanistic.sizes["date"] // 7)
 
     reported = mechanistic.values.copy()
@@ -65,36 +65,38 @@ def combine(
     rng, shared = np.random.default_rng(seed), _shared_scores(seed, mechanistic.sizes["draw"])
     for column, name in enumerate(all_series):
         declaration, history = declared[name], recent.get(name)
-        priors = prior_weights(checked.weights, whole.get(name))
-        scored = checked.learn and sum(weight > 0 for member, weight in priors.items() if member != MECHANISTIC) > 1
-        made = {MECHANISTIC: Prediction(np.stack([log_quantiles(draws, declaration) for draws in reported[:, column]]))}
+        priors = prior_weights(settings.weights, whole.get(name))
+        scored = settings.learn and sum(weight > 0 for member, weight in priors.items() if member != MECHANISTIC) > 1
+        predictions = {
+            MECHANISTIC: Prediction(np.stack([log_quantiles(draws, declaration) for draws in reported[:, column]]))
+        }
         if history:
-            made |= {member.name: predict(member, history, weeks, scored) for member in (*BUILT_IN, *members)}
+            predictions |= {member.name: predict(member, history, weeks, scored) for member in (*BUILT_IN, *members)}
         if priors[SEASONAL.name]:
-            made[SEASONAL.name] = predict(SEASONAL, whole[name], weeks, scored)
-        if outside is not None:
-            rows = outside[outside["series"] == name]
-            made |= outside_members(
+            predictions[SEASONAL.name] = predict(SEASONAL, whole[name], weeks, scored)
+        if hub_forecasts is not None:
+            rows = hub_forecasts[hub_forecasts["series"] == name]
+            predictions |= outside_members(
                 rows.assign(value=rows["value"] / declaration.resolution), history, countries, until, weeks
             )
-        for member, prediction in made.items():
+        for member, prediction in predictions.items():
             quantiles[names.index(member), :, column] = prediction.quantiles
-        by_name = earned_weights(made, priors) if checked.learn else priors
+        by_name = skill_weights(predictions, priors) if settings.learn else priors
         if record is not None and (past := whole.get(name, history)):
             by_name = with_mechanistic_weight(by_name, record, past)
-        wished = np.array([by_name.get(member, 0.0) for member in names])
+        member_weights = np.array([by_name.get(member, 0.0) for member in names])
         limits = declaration.limit(people.to_numpy())
-        for row, start in enumerate(_starts(history, len(countries))):
-            pooled, weights[:, row, column] = _pool(quantiles[:, row, column], wished)
+        for row, start in enumerate(_last_log_levels(history, len(countries))):
+            pooled, weights[:, row, column] = _pool(quantiles[:, row, column], member_weights)
             if weights[0, row, column] < 1:
-                together = shared if SEASONAL.name in made else None
-                paths = daily_paths(reported[row, column], pooled, declaration, start, rng, together)
+                common_scores = shared if SEASONAL.name in predictions else None
+                paths = daily_paths(reported[row, column], pooled, declaration, start, rng, common_scores)
                 reported[row, column] = np.minimum(paths, limits[row])
     if nested:
         _raise_to_parts(reported, weights[0] < 1, [declared[name] for name in all_series])
     used = {name for name, values in zip(names, quantiles, strict=True) if np.isfinite(values).any()}
-    if outside is not None:
-        warn_of_unused(outside, used, until)
+    if hub_forecasts is not None:
+        warn_of_unused(hub_forecasts, used, until)
 
     units = np.array([declared[name].resolution for name in all_series])[:, None, None]
     result = xr.Dataset(
@@ -168,7 +170,7 @@ def _shared_scores(seed: int, draws: int) -> np.ndarray:
     return np.random.default_rng([seed, 1]).standard_normal(draws)
 
 
-def _starts(history: History | None, countries: int) -> np.ndarray:
+def _last_log_levels(history: History | None, countries: int) -> np.ndarray:
     """The log level on ``until``, for each country that has one."""
     return np.full(countries, np.nan) if history is None else np.where(history.gap == 0, history.level[:, -1], np.nan)
 
@@ -181,5 +183,5 @@ def _pool(quantiles: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.nd
     shares /= shares.sum(axis=0)
     pooled = np.einsum("mw,mwq->wq", shares, np.nan_to_num(quantiles))
     for week in np.flatnonzero(alone[1:]) + 1:
-        pooled[week] += FADING * (pooled[week - 1] - quantiles[0, week - 1])
+        pooled[week] += WEEKLY_DECAY * (pooled[week - 1] - quantiles[0, week - 1])
     return np.sort(pooled, axis=1).clip(0), shares[:, 0]

@@ -12,7 +12,7 @@ from forecasting.evaluation.metrics import weighted_interval_score
 from forecasting.hubs.files import read_hub
 
 HALF_LIFE = 26  # weeks, of a past forecast's weight
-HALF_BELIEVED = 12  # rounds: forecasts of neighbouring weeks fail together
+SHRINKAGE_ROUNDS = 12  # rounds: forecasts of neighbouring weeks fail together
 SHARES = np.linspace(0, 0.95, 20)
 
 
@@ -45,7 +45,7 @@ def with_mechanistic_weight(weights: Mapping[str, float], record: pd.DataFrame, 
     pools = (share * logs[:, 0] + (1 - share) * rest for share in SHARES)
     best = SHARES[np.argmin([weighted_interval_score(pool, outcome[known], levels) @ recency for pool in pools])]
     rounds, total = recency.groupby(made).first().sum(), weights[MECHANISTIC] + sum(others.values())
-    share = (rounds * best + HALF_BELIEVED * weights[MECHANISTIC] / total) / (rounds + HALF_BELIEVED)
+    share = (rounds * best + SHRINKAGE_ROUNDS * weights[MECHANISTIC] / total) / (rounds + SHRINKAGE_ROUNDS)
     return {**weights, MECHANISTIC: sum(others.values()) * share / (1 - share)}
 
 

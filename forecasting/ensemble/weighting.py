@@ -8,10 +8,10 @@ from forecasting.ensemble.history import History
 from forecasting.ensemble.members import BUILT_IN, SEASONAL, Prediction
 from forecasting.ensemble.options import MECHANISTIC
 
-SHARPNESS = 4  # a member whose WIS has been 20% higher keeps about half its weight
-HALF_BELIEVED = 30  # scored forecasts
+SKILL_EXPONENT = 4  # a member whose WIS has been 20% higher keeps about half its weight
+SHRINKAGE_FORECASTS = 30  # scored forecasts
 TWO_YEARS = 104  # weeks
-A_SEASON_TESTED = 78  # weeks: a year, and half a year in which to see whether it repeats
+MIN_SEASONAL_WEEKS = 78  # weeks: a year, and half a year in which to see whether it repeats
 
 
 def prior_weights(weights: Mapping[str, float], history: History | None) -> dict[str, float]:
@@ -23,14 +23,14 @@ def prior_weights(weights: Mapping[str, float], history: History | None) -> dict
     """
     if history is None or SEASONAL.name in weights:
         return {**weights, SEASONAL.name: weights[SEASONAL.name] if history else 0}
-    seasoned = np.isfinite(history.weekly).any(axis=0).sum() >= A_SEASON_TESTED
-    share = (1 if seasoned else 0.5) if history.is_weekly else 0.5 * (history.active_weeks >= TWO_YEARS)
+    has_past_season = np.isfinite(history.weekly).any(axis=0).sum() >= MIN_SEASONAL_WEEKS
+    share = (1 if has_past_season else 0.5) if history.is_weekly else 0.5 * (history.active_weeks >= TWO_YEARS)
     handed_over = {member.name: share * weights[member.name] for member in BUILT_IN}
     kept = {name: weight - handed_over.get(name, 0) for name, weight in weights.items()}
     return kept | {SEASONAL.name: sum(handed_over.values())}
 
 
-def earned_weights(members: Mapping[str, Prediction], priors: Mapping[str, float]) -> dict[str, float]:
+def skill_weights(members: Mapping[str, Prediction], priors: Mapping[str, float]) -> dict[str, float]:
     """The members with a record share out their prior weights by their recent skill.
 
     The mechanistic member keeps its own: its record would take a fit for each past week, and so needs a backtest.
@@ -38,9 +38,11 @@ def earned_weights(members: Mapping[str, Prediction], priors: Mapping[str, float
     weights = {name: priors[name] for name, member in members.items() if np.isfinite(member.quantiles).any()}
     competing = [name for name in weights if name != MECHANISTIC and weights[name] > 0]
     reference = members.get(SEASONAL.name, members.get(BUILT_IN[0].name))
-    earned = {name: weights[name] * _skill(members[name], reference) for name in competing}
+    by_skill = {name: weights[name] * _skill(members[name], reference) for name in competing}
     share = sum(weights[name] for name in competing)
-    return weights | {name: share * earned[name] / sum(earned.values()) * members[name].maturity for name in competing}
+    return weights | {
+        name: share * by_skill[name] / sum(by_skill.values()) * members[name].maturity for name in competing
+    }
 
 
 def _skill(member: Prediction, reference: Prediction | None) -> float:
@@ -49,4 +51,4 @@ def _skill(member: Prediction, reference: Prediction | None) -> float:
         return 1.0
     both = np.isfinite(member.record + reference.record)
     ratio = (member.record[both].sum() + 0.01) / (reference.record[both].sum() + 0.01)
-    return float(ratio ** (-SHARPNESS * both.sum() / (both.sum() + HALF_BELIEVED)))
+    return float(ratio ** (-SKILL_EXPONENT * both.sum() / (both.sum() + SHRINKAGE_FORECASTS)))

@@ -47,7 +47,9 @@ def carried_forward(
 
 def _levels(round: Round | None, series: str) -> Sequence[float]:
     """Scores can be compared only on the same quantiles."""
-    tasks = [task for task in (round.served if round else ()) if task.series == series and "quantile" in task.outputs]
+    if round is None:
+        return QUANTILES
+    tasks = [task for task in round.served if task.series == series and "quantile" in task.outputs]
     return tasks[0].outputs["quantile"].ids.allowed if tasks else QUANTILES
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from countries import DataOptions, Surveillance, clean, known_at, populations, read_data
 from countries.surveillance.tidy import WARD
-from countries.surveillance.vocabulary import Subject
+from countries.surveillance.vocabulary import DataScope
 from ecdc_model.disease import Disease
 from ecdc_model.diseases.covid19 import COVID_19
 from ecdc_model.errors import InputError, unknown_name
@@ -67,7 +67,7 @@ def score(
     disease = disease or quantiles.attrs.pop("disease")
     if found:
         quantiles = _not_yet_known(quantiles, found)
-        data = read_with_hub(found, data, Subject.of(disease), options or DataOptions(), population)
+        data = read_with_hub(found, data, DataScope.of(disease), options or DataOptions(), population)
     baseline = _choose_baseline(list(quantiles["model"].unique()), baseline)
     flagged = None if anomalies is None else read_anomalies(anomalies)
     if not isinstance(data, Surveillance):

@@ -16,7 +16,7 @@ from countries import DataOptions, Surveillance, populations
 from countries.codes import country_name, fold
 from countries.places import match_place
 from countries.population.table import read_population
-from countries.surveillance.vocabulary import Subject, pathogen_in
+from countries.surveillance.vocabulary import DataScope, pathogen_in
 from ecdc_model.disease import Disease
 from ecdc_model.diseases.influenza import INFLUENZA
 from ecdc_model.errors import InputError, unknown_name
@@ -66,8 +66,8 @@ class HubData:
                 cause = unknown_name("series", target.series, disease.series_by_name)
                 raise InputError(f"{reading.config_name}: the target {name!r}: {cause}")
         population = with_hub_population(hub, reading.population, options)
-        subject = Subject.of(disease, reading.countries)
-        read = read_with_hub(hub, time_series(hub) if data is None else data, subject, options, population)
+        scope = DataScope.of(disease, reading.countries)
+        read = read_with_hub(hub, time_series(hub) if data is None else data, scope, options, population)
         return HubData(hub, read, replace(reading, population=population))
 
     def round(self, origin: Any) -> Round:

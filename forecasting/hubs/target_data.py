@@ -12,9 +12,9 @@ import pandas as pd
 from countries import DataOptions, Surveillance
 from countries.codes import fold
 from countries.files.tables import find_column, parse_dates, parse_numbers, parse_text, read_table
-from countries.surveillance.reading import read_about
+from countries.surveillance.reading import read_surveillance
 from countries.surveillance.tidy import with_all_columns
-from countries.surveillance.vocabulary import Meaning, Subject, meaning_in_name, pathogen_in, target_series
+from countries.surveillance.vocabulary import DataScope, Meaning, meaning_in_name, pathogen_in, target_series
 from ecdc_model.errors import InputError
 from ecdc_model.series import Series
 from forecasting.hubs.hub import TARGET_DATA, Hub
@@ -36,17 +36,17 @@ def time_series(hub: Hub) -> Path:
     raise InputError(f"{hub.folder}: has no {TARGET_DATA}/{' or '.join(TIME_SERIES)}; give the data with --data")
 
 
-def read_with_hub(hub: Hub, data: Any, subject: Subject, options: DataOptions, population: Any) -> Surveillance:
+def read_with_hub(hub: Hub, data: Any, scope: DataScope, options: DataOptions, population: Any) -> Surveillance:
     """As ``read_data``, but the hub's names for its targets and locations mean what they do in its tasks.json."""
     if isinstance(data, Surveillance):
         return data
-    disease = pathogen_in(subject.disease or "")
+    disease = pathogen_in(scope.disease or "")
     labels = {
         fold(name): Meaning(task.series, per=task.per)
         for name, task in hub.weekly_tasks.items()
         if (task.per or target_series(name) != task.series) and (not disease or task.disease in (None, disease))
     }
-    return read_about(replace(subject, labels=labels, place_codes=hub.aliases), data, options, population)
+    return read_surveillance(replace(scope, labels=labels, place_codes=hub.aliases), data, options, population)
 
 
 def read_target_data(hub: Hub) -> list[pd.DataFrame]:

@@ -12,7 +12,7 @@ from forecasting.projection.observation_noise import Noise
 
 BANDS = (0.025, 0.25, 0.5, 0.75, 0.975)
 TRENDS = ("contacts", "reproduction_number", "infections", "ever_infected", "ascertainment", "infection_fatality")
-_INSIDE = tuple((name, None) for name in ("infections", "ever infected", "detected", "fatal"))
+_LATENT_OUTPUTS = tuple((name, None) for name in ("infections", "ever infected", "detected", "fatal"))
 _AGE_DRAWS = 256  # for nine age groups; each group costs a run, and only their quantiles are kept
 
 
@@ -28,7 +28,7 @@ def _draws_last(array: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(array.T, np.float32)
 
 
-def _possible(values: np.ndarray, setup: Setup) -> np.ndarray:
+def _within_limits(values: np.ndarray, setup: Setup) -> np.ndarray:
     """Series drift apart freely in a fit, but a hospital holds its ICU, and no series exceeds the population."""
     declared = setup.structure.disease.series_by_name
     for whole, series in enumerate(declared.values()):
@@ -37,7 +37,7 @@ def _possible(values: np.ndarray, setup: Setup) -> np.ndarray:
     return np.minimum(values, [series.limit(setup.population.sum()) for series in declared.values()])
 
 
-def some_draws(projection: Projection, chosen: np.ndarray) -> Projection:
+def select_draws(projection: Projection, chosen: np.ndarray) -> Projection:
     by_draw: dict[str, Any] = {
         name: array[chosen] for name, array in projection.setup.by_run().items() if len(array) > 1
     }
@@ -48,7 +48,7 @@ def some_draws(projection: Projection, chosen: np.ndarray) -> Projection:
 def expected_series(projection: Projection, first_day: int) -> np.ndarray:
     """By draw, day from ``first_day`` on, and series."""
     paths = run_batch(projection.setup, projection.parameters, projection.factors, first_day=first_day)
-    return _possible(paths.series[..., 0], projection.setup)
+    return _within_limits(paths.series[..., 0], projection.setup)
 
 
 def by_age(projection: Projection) -> Projection:
@@ -64,22 +64,24 @@ def outcomes(
     Without the ``past`` they all begin on ``first_day``. ``scale`` multiplies the series.
     """
     setup, begin = projection.setup, 1 if past else first_day
-    paths = run_batch(setup, projection.parameters, projection.factors, first_day=begin, further=_INSIDE, trends=True)
+    paths = run_batch(
+        setup, projection.parameters, projection.factors, first_day=begin, further=_LATENT_OUTPUTS, trends=True
+    )
     infections, ever, detected, fatal = np.moveaxis(paths.further[..., 0], -1, 0)
-    some = np.maximum(infections, 1e-300)
-    series = _possible(paths.series[..., 0] * scale, setup)
+    nonzero_infections = np.maximum(infections, 1e-300)
+    series = _within_limits(paths.series[..., 0] * scale, setup)
     future = series[:, first_day - begin :]
     burden = _burden(projection, first_day)
     return {
         "expected": _draws_last(future),
-        "reported": _draws_last(_possible(noise.report(future), setup)),
+        "reported": _draws_last(_within_limits(noise.report(future), setup)),
         "fitted": quantiles(_draws_last(series[:, : first_day - begin])),
         "contacts": quantiles(_draws_last(paths.contacts)),
         "reproduction_number": quantiles(_draws_last(paths.reproduction)),
         "infections": quantiles(_draws_last(infections)),
         "ever_infected": quantiles(_draws_last(ever / setup.population.sum())),
-        "ascertainment": quantiles(_draws_last(detected / some)),
-        "infection_fatality": quantiles(_draws_last(fatal / some)),
+        "ascertainment": quantiles(_draws_last(detected / nonzero_infections)),
+        "infection_fatality": quantiles(_draws_last(fatal / nonzero_infections)),
         "burden": quantiles(burden),
         "burden_draws": burden,
     }
@@ -93,9 +95,9 @@ def age_draws(draws: int, age_groups: int) -> int:
 def _burden(projection: Projection, first_day: int) -> np.ndarray:
     """By series, decade of age and draw: the total over the horizon, or the peak of an occupancy."""
     count, groups = len(projection.factors), projection.setup.structure.disease.age_bands
-    some = by_age(some_draws(projection, np.linspace(0, count - 1, age_draws(count, len(groups))).astype(int)))
-    setup = some.setup
-    paths = run_batch(setup, some.parameters, some.factors, first_day=first_day, ages=True).series
+    subsample = by_age(select_draws(projection, np.linspace(0, count - 1, age_draws(count, len(groups))).astype(int)))
+    setup = subsample.setup
+    paths = run_batch(setup, subsample.parameters, subsample.factors, first_day=first_day, ages=True).series
     paths = rebin(paths, groups, DECADES)
     is_level = np.array([series.is_level for series in setup.structure.disease.series])
     return np.moveaxis(np.where(is_level[:, None], paths.max(axis=1), paths.sum(axis=1)), 0, -1)

@@ -39,7 +39,8 @@ def _measures(value: Any) -> tuple[str, ...]:
 
 def _numbers(value: Any) -> Any:
     table = dict(value) if isinstance(value, Mapping | pd.Series) else None
-    for number in [value] if table is None else table.values():
+    numbers = [value] if table is None else table.values()
+    for number in numbers:
         if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
             raise ValueError(f"give a number, or one for each country as in {{ IT = 500 }}, not {number!r}")
     return value if table is None else table

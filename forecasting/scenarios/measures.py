@@ -9,7 +9,7 @@ from calibration.results.projection import Projection
 from ecdc_model.engine.batch import Setup
 from ecdc_model.engine.response import AS_FITTED, GENERAL
 from ecdc_model.names import MEASURES
-from forecasting.projection.outcomes import expected_series, some_draws
+from forecasting.projection.outcomes import expected_series, select_draws
 from forecasting.scenarios.plans import Change, Rule
 
 _LIFT, _IMPOSE, _LEAVE = 0, 1, -1
@@ -96,7 +96,7 @@ def resolve_triggers(projection: Projection, schedule: Schedule, rules: Sequence
     pending, trial = np.arange(len(projection.factors)), schedule.switches
     switches = np.repeat(trial, len(pending), axis=0)
     while len(pending):
-        run = scheduled(some_draws(projection, pending), replace(schedule, switches=trial))
+        run = scheduled(select_draws(projection, pending), replace(schedule, switches=trial))
         switches[pending] = called_for = _triggered(schedule, rules, index, expected_series(run, eve)[:, :-1])
         tried = run.setup.calendar[:, -1 - trial.shape[1] :]
         pending = pending[(_levels(called_for, projection.setup) != tried).any(axis=(1, 2))]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from countries.files.tables import refuse
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.layout import Part
 from countries.surveillance.periods import UNSTATED, with_periods
 from countries.surveillance.running_totals import Cumulative, differences, evidence_by_stream
@@ -14,7 +14,7 @@ from countries.surveillance.tidy import STREAM, known_at
 _SETTING = "set cumulative = true under [data] in the config, or cumulative = false if they are counts"
 
 
-def as_counts(file: Reading, parts: list[Part], *, published: bool, weekly: bool) -> pd.DataFrame:
+def as_counts(file: SourceTable, parts: list[Part], *, published: bool, weekly: bool) -> pd.DataFrame:
     parts = [_from_rates(file, part) for part in parts]
     judged = [_evidence(file, part, published) for part in parts]
     certain = any((evidence == Cumulative.CERTAIN).any() for evidence in judged)
@@ -29,36 +29,36 @@ def as_counts(file: Reading, parts: list[Part], *, published: bool, weekly: bool
     return pd.concat(done or [parts[0].rows])
 
 
-def rescaled(file: Reading, part: Part) -> Part:
+def rescaled(file: SourceTable, part: Part) -> Part:
     """A share per 1, and a rate per 100,000. What is then still ``per`` so many people is to become a count."""
     meaning, rows = part
-    if not meaning.per or not (base := file.subject.denominator(meaning.series)):
+    if not meaning.per or not (base := file.scope.denominator(meaning.series)):
         return part
     if base != meaning.per:
         file.note("read", f"{meaning.series} per {meaning.per:,.0f} became per {base:,.0f}")
     return Part(replace(meaning, per=None), rows.assign(value=(rows["value"] * base / meaning.per).round(12)))
 
 
-def _from_rates(file: Reading, part: Part) -> Part:
+def _from_rates(file: SourceTable, part: Part) -> Part:
     meaning, rows = part
     return Part(meaning, file.from_rates(rows, meaning.per, dict(meaning.people))) if meaning.per else part
 
 
-def _stated(file: Reading, part: Part) -> bool | None:
+def _stated(file: SourceTable, part: Part) -> bool | None:
     declared = part.meaning.cumulative
     return file.options.cumulative_of(part.meaning.series) if declared is None else declared
 
 
-def _evidence(file: Reading, part: Part, published: bool) -> pd.Series:
+def _evidence(file: SourceTable, part: Part, published: bool) -> pd.Series:
     """How much each stream looks like running totals; nothing if that is not in question."""
     meaning, rows = part
-    may_be = file.subject.adds_up(meaning.series) and not file.subject.is_scaled(meaning.series) and not meaning.mean
+    may_be = file.scope.adds_up(meaning.series) and not file.scope.is_scaled(meaning.series) and not meaning.mean
     if published or not may_be or _stated(file, part) is False or rows.empty:
         return pd.Series(dtype=int)
     return evidence_by_stream(rows)
 
 
-def _running_totals(file: Reading, part: Part, evidence: pd.Series, certain_in_file: bool) -> pd.Series:
+def _running_totals(file: SourceTable, part: Part, evidence: pd.Series, certain_in_file: bool) -> pd.Series:
     """Which rows are running totals. A file that leaves it open is refused."""
     meaning, rows = part
     stated, series = _stated(file, part), meaning.series
@@ -109,7 +109,7 @@ def _cannot_accumulate(rows: pd.DataFrame) -> pd.Series:
     return falls_often | (sums["down"] > sums["up"] / 2) | ((sums["values"] == 1) & (sums["days"] > 1))
 
 
-def _from_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
+def _from_totals(file: SourceTable, rows: pd.DataFrame) -> pd.DataFrame:
     rows, first = differences(rows, keep_first=file.options.first_total == "keep")
     totals = first["value"]
     messages = (f"the first running total, {total:.10g}, is not one day's count: left out" for total in totals)
@@ -117,7 +117,7 @@ def _from_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _with_periods(file: Reading, rows: pd.DataFrame, published: bool, weekly: bool) -> pd.DataFrame:
+def _with_periods(file: SourceTable, rows: pd.DataFrame, published: bool, weekly: bool) -> pd.DataFrame:
     unstated = rows["days"] == UNSTATED
     if not unstated.any():
         return rows

@@ -12,7 +12,7 @@ from countries.files.dates import read_date
 from countries.files.tables import refuse, require_column
 from countries.files.weeks import WeekSystem, read_week, week_end
 from countries.options import PeriodEdge
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.periods import UNSTATED, WEEK
 
 _LAST_DAY = (
@@ -46,7 +46,7 @@ _MONDAY, _SUNDAY = 0, 6
 _SET_WEEKS = 'set weeks = "iso" or "mmwr" under [data] in the config'
 
 
-def date_column(file: Reading) -> str | None:
+def date_column(file: SourceTable) -> str | None:
     """The column that dates the events: one of the usual names, or else the only one with "date" in its name.
 
     A day of report or publication gives way to a column of dates or weeks that tells as many rows apart.
@@ -63,7 +63,7 @@ def date_column(file: Reading) -> str | None:
     return next((name for name in events if _dates_events_better(file, name, usual)), usual)
 
 
-def _dates_events_better(file: Reading, column: str, usual: str) -> bool:
+def _dates_events_better(file: SourceTable, column: str, usual: str) -> bool:
     heading, distinct, usually = fold(column), file.text(column).nunique(), file.text(usual).nunique()
     if distinct < 2 or usually == 1:
         return distinct > 1
@@ -74,7 +74,7 @@ def _dates_events_better(file: Reading, column: str, usual: str) -> bool:
     return fold(usual) == "date" and is_week_edge and distinct == usually
 
 
-def dated(file: Reading, column: str | None = None, edge: PeriodEdge | None = None) -> pd.DataFrame:
+def dated(file: SourceTable, column: str | None = None, edge: PeriodEdge | None = None) -> pd.DataFrame:
     """Each row's last day, as ``date``, and its ``days`` if it is labelled with a week or has a first day too.
 
     A row with a blank or a remark for its date gets NaT. Periods dated by their first day keep that as ``start``.
@@ -105,7 +105,7 @@ def dated(file: Reading, column: str | None = None, edge: PeriodEdge | None = No
     return when
 
 
-def by_parts(file: Reading) -> pd.DataFrame:
+def by_parts(file: SourceTable) -> pd.DataFrame:
     """From the year, month and day, which survive a spreadsheet that swaps day and month in a date beside them."""
     if not all(map(file.column, ("year", "month", "day"))):
         return dated(file, "dateRep")
@@ -116,11 +116,11 @@ def by_parts(file: Reading) -> pd.DataFrame:
     return pd.DataFrame({"date": date, "days": UNSTATED})
 
 
-def _are_numbers(file: Reading, column: str) -> bool:
+def _are_numbers(file: SourceTable, column: str) -> bool:
     return all(re.fullmatch(r"\D*\d\d?(\.0)?|\D*", cell) for cell in file.text(column).unique())
 
 
-def _period_edge(file: Reading, dates: pd.Series, column: str, week: str | None) -> PeriodEdge | None:
+def _period_edge(file: SourceTable, dates: pd.Series, column: str, week: str | None) -> PeriodEdge | None:
     """Which day of its period a date is. None for weekly dates on the day that starts a week, if nothing says."""
     if file.options.dated_by:
         return file.options.dated_by
@@ -143,7 +143,7 @@ def _period_edge(file: Reading, dates: pd.Series, column: str, week: str | None)
     return "start" if is_start else "end"
 
 
-def _is_epidata_week(file: Reading, column: str) -> bool:
+def _is_epidata_week(file: SourceTable, column: str) -> bool:
     """Delphi's Epidata gives MMWR weeks, by their number or by their Sunday."""
     return fold(column) == "timevalue" and bool(file.column("time_type") and (file.text("time_type") == "week").all())
 
@@ -159,7 +159,7 @@ def _days_from_start(starts: pd.Series) -> pd.Series:
     return pd.Series(step if step > 1 else UNSTATED, starts.index)
 
 
-def _days_or_weeks(file: Reading, column: str) -> pd.DataFrame:
+def _days_or_weeks(file: SourceTable, column: str) -> pd.DataFrame:
     cells = file.text(column)
     spelled = [cell for cell in cells.unique() if re.search(r"\d", cell)]
     when = pd.DataFrame({"date": pd.Series(pd.NaT, cells.index, "datetime64[ns]"), "days": UNSTATED})
@@ -178,7 +178,7 @@ def _days_or_weeks(file: Reading, column: str) -> pd.DataFrame:
     return when.assign(days=np.where(is_dated, WEEK, UNSTATED))
 
 
-def _years(file: Reading, weeks: pd.Series, heading: str) -> pd.Series:
+def _years(file: SourceTable, weeks: pd.Series, heading: str) -> pd.Series:
     """The year of each week's number, from a column of years or of winters such as 2024/25."""
     column = file.column(*_YEAR, *_SEASON)
     if column and not file.text(column).str.fullmatch(_WINTER).any():
@@ -196,7 +196,7 @@ def _are_weeks(cells: Sequence[str], about_weeks: bool) -> bool:
     return bool(weeks) and (about_weeks or (plain and 2 * len(weeks) > len(cells)))
 
 
-def week_ends(file: Reading, labels: pd.Series, heading: str) -> pd.Series:
+def week_ends(file: SourceTable, labels: pd.Series, heading: str) -> pd.Series:
     system = _week_system(file, labels, heading)
     ends = {}
     for label in labels.unique():
@@ -213,7 +213,7 @@ def week_ends(file: Reading, labels: pd.Series, heading: str) -> pd.Series:
     return pd.to_datetime(labels.map(ends)).astype("datetime64[ns]")
 
 
-def _week_system(file: Reading, labels: pd.Series, heading: str) -> WeekSystem:
+def _week_system(file: SourceTable, labels: pd.Series, heading: str) -> WeekSystem:
     if "iso" in fold(heading) or "mmwr" in fold(heading):
         return "iso" if "iso" in fold(heading) else "mmwr"
     if file.options.weeks:
@@ -225,7 +225,7 @@ def _week_system(file: Reading, labels: pd.Series, heading: str) -> WeekSystem:
     return "iso"
 
 
-def heading_dates(file: Reading) -> pd.DataFrame:
+def heading_dates(file: SourceTable) -> pd.DataFrame:
     """The ``date`` and ``days`` of each column that is headed by a date or a week."""
     columns = [name for name in file.table.columns if sum(map(str.isdigit, name)) > 2]
     labels = pd.Series([re.sub(r"^X(?=\d)", "", name) for name in columns], columns, object)  # R adds the X

@@ -10,7 +10,7 @@ from countries.files.dates import read_date
 from countries.files.numerals import read_number
 from countries.files.tables import is_missing
 from countries.files.weeks import read_week
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import date_column
 from countries.surveillance.layouts.places import place_column
 from countries.surveillance.vocabulary import mentioned
@@ -19,7 +19,7 @@ _MOST_COLUMNS, _MOST_ROWS, _MOST_LABELS = 40, 2000, 8
 _LIKELY_SERIES = {"deaths": "deaths", "icu_": "icu_admissions", "hospital_": "hospital_admissions", "cases": "cases"}
 
 
-def draft_mapping(file: Reading) -> str:
+def draft_mapping(file: SourceTable) -> str:
     """A config's text, with a guess for each key and the other choices as comments."""
     names = file.table.columns[:_MOST_COLUMNS].drop_duplicates(keep=False)
     sample = file.only(pd.Series(np.arange(len(file.table)) < _MOST_ROWS, file.table.index))
@@ -40,7 +40,7 @@ def draft_mapping(file: Reading) -> str:
     if place:
         lines.append(f"country = {_quoted(place)}")
     else:
-        lines.append(f"location = {_quoted(file.subject.place or 'my region')}  # or name a column, with country")
+        lines.append(f"location = {_quoted(file.scope.place or 'my region')}  # or name a column, with country")
     if ages:
         lines.append(f"age_group = {_quoted(ages)}")
     strata = [name for name in texts if name not in (date, place, ages, *dates) and len(cells[name]) > 1]

@@ -10,7 +10,7 @@ import pandas as pd
 from countries.codes import fold, known_code
 from countries.files.tables import parse_text, refuse
 from countries.publishers import PER_CONSULTATIONS
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import dated
 from countries.surveillance.layouts.layout import Part, published_layout
 from countries.surveillance.layouts.places import age_groups, named
@@ -26,7 +26,7 @@ _FEW = 5  # beside a larger count, a week with no row is more likely a missed re
 _QUIET_SPELL, _LONGEST_SPELL = 4, 35  # weeks
 
 
-def _whole_pathogens(file: Reading) -> Reading:
+def _whole_pathogens(file: SourceTable) -> SourceTable:
     """ERVISS's other rows are types and subtypes of these."""
     if file.column("variant"):
         raise refuse(file.table, "this is ERVISS's table of variants, which has no series to fit")
@@ -35,7 +35,7 @@ def _whole_pathogens(file: Reading) -> Reading:
     return file.only(file.text("pathogentype").str.casefold() == file.text("pathogen").str.casefold())
 
 
-def _labels(file: Reading) -> pd.Series:
+def _labels(file: SourceTable) -> pd.Series:
     """The sentinel systems test only a sample of patients, so their detections are no country's cases."""
     labels = parse_text(file.table, "indicator", required=True)
     if not file.column("survtype"):
@@ -44,7 +44,7 @@ def _labels(file: Reading) -> pd.Series:
     return systems.map({name: prefixes.get(fold(name), "") for name in systems.unique()}) + labels
 
 
-def _per_100_000(file: Reading, parts: list[Part]) -> list[Part]:
+def _per_100_000(file: SourceTable, parts: list[Part]) -> list[Part]:
     """Rates per 100 consultations become per 100,000, as RespiCast has them."""
     amended = []
     for meaning, rows in parts:
@@ -61,7 +61,7 @@ def _per_100_000(file: Reading, parts: list[Part]) -> list[Part]:
     return amended
 
 
-def _with_omitted_zeros(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
+def _with_omitted_zeros(file: SourceTable, rows: pd.DataFrame) -> pd.DataFrame:
     counts = rows[rows["series"].isin(_COUNTS)]
     if counts.empty:
         return rows
@@ -97,7 +97,7 @@ def _while_hospitals_report(omitted: pd.DataFrame, reported: pd.Series) -> pd.Da
     return omitted.assign(implied_on=np.fmax(omitted["implied_on"].to_numpy(), known_on))[is_reported]
 
 
-def _reporting_days(file: Reading) -> dict[str | None, set[int]]:
+def _reporting_days(file: SourceTable) -> dict[str | None, set[int]]:
     """For each country, the weeks in which it would have written any count above zero.
 
     These are the weeks in which it has a row. Until it has one of another pathogen, they are all the file's weeks.

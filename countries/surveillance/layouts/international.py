@@ -9,7 +9,7 @@ import pandas as pd
 from countries.codes import fold, known_code
 from countries.files.tables import parse_text, refuse
 from countries.subdivisions import subdivision_code
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import by_parts, dated
 from countries.surveillance.layouts.headings import heading_meanings
 from countries.surveillance.layouts.layout import Part, covid_layout, published_layout
@@ -48,7 +48,7 @@ ECDC_WEEKLY = covid_layout(
 )
 
 
-def _ecdc_beds(file: Reading, parts: list[Part]) -> list[Part]:
+def _ecdc_beds(file: SourceTable, parts: list[Part]) -> list[Part]:
     """Rates have ECDC's own denominators, or are counts despite their label; and Austria's beds may lack ICU."""
     people = {place_code(file, name): size for name, size in file.options.ecdc_rate_population.items()}
     # The 2020 editions give a week by its number alone; later ones give its Sunday.
@@ -100,7 +100,7 @@ WHO = covid_layout(
 )
 
 
-def _jhu_places(file: Reading) -> pd.Series:
+def _jhu_places(file: SourceTable) -> pd.Series:
     """A territory with a code of its own stands alone. Provinces add up to a country only if it has no row itself."""
     province, nation = file.text("Province/State"), parse_text(file.table, "Country/Region", required=True)
     territory = province.map(known_code).notna() | (province.map(fold) == "channelislands")
@@ -111,11 +111,11 @@ def _jhu_places(file: Reading) -> pd.Series:
     return places
 
 
-def _us_states(file: Reading) -> pd.Series:
+def _us_states(file: SourceTable) -> pd.Series:
     return file.text("Province_State").map(partial(subdivision_code, parent="US"))
 
 
-def _states_and_nation(file: Reading, states: pd.Series) -> list[pd.Series]:
+def _states_and_nation(file: SourceTable, states: pd.Series) -> list[pd.Series]:
     """The nation has the cruise ships too."""
     return [states, only_place(file, "US").where(file.text("Country_Region") != "")]
 
@@ -142,7 +142,7 @@ _POLICY_INDICES = {
 }
 
 
-def _policy_index(file: Reading) -> Meaning:
+def _policy_index(file: SourceTable) -> Meaning:
     found = (name for title in file.titles for name, key in _POLICY_INDICES.items() if key[:-5] in fold(title))
     if series := next(found, file.options.unnamed_series):
         return Meaning(series)
@@ -189,7 +189,7 @@ MOBILITY = published_layout(
 )
 
 
-def _flunet_counts(file: Reading, keys: pd.DataFrame) -> list[Part]:
+def _flunet_counts(file: SourceTable, keys: pd.DataFrame) -> list[Part]:
     """Sentinel and other specimens add up. A total of zero is often left empty beside its types or its negatives."""
     (meaning, cases), *tests = _FLUNET_COLUMNS(file, keys)
     if tests:

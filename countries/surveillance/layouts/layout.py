@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.vocabulary import Meaning
 
 Names = tuple[str, ...]  # of one column; the first that a table has is taken
@@ -21,7 +21,7 @@ class Part(NamedTuple):
 
 
 # From a table, and the country, date and other keys of each of its rows, to its values.
-Shape = Callable[[Reading, pd.DataFrame], list[Part]]
+Shape = Callable[[SourceTable, pd.DataFrame], list[Part]]
 
 
 @dataclass(frozen=True)
@@ -30,16 +30,16 @@ class Layout:
 
     name: str
     marks: tuple[Names, ...]  # a table has this layout if it has each of these columns
-    place: Callable[[Reading], pd.Series] | None  # None: the shape finds them
-    when: Callable[[Reading], pd.DataFrame] | None
+    place: Callable[[SourceTable], pd.Series] | None  # None: the shape finds them
+    when: Callable[[SourceTable], pd.DataFrame] | None
     values: Shape
-    age: Callable[[Reading], pd.Series | str] | None = None
-    select: tuple[Callable[[Reading], Reading], ...] = ()  # which rows to read
+    age: Callable[[SourceTable], pd.Series | str] | None = None
+    select: tuple[Callable[[SourceTable], SourceTable], ...] = ()  # which rows to read
     extras: Names = ()  # which of the columns days and tested it may have
     as_of: str | None = None  # the column that it may have for a version's day
-    amend: Callable[[Reading, list[Part]], list[Part]] | None = None  # for a publisher's own oddities
-    complete: Callable[[Reading, pd.DataFrame], pd.DataFrame] | None = None  # adds to the finished tidy rows
-    confirm: Callable[[Reading], bool] | None = None  # where people use its headings for tables of their own too
+    amend: Callable[[SourceTable, list[Part]], list[Part]] | None = None  # for a publisher's own oddities
+    complete: Callable[[SourceTable, pd.DataFrame], pd.DataFrame] | None = None  # adds to the finished tidy rows
+    confirm: Callable[[SourceTable], bool] | None = None  # where people use its headings for tables of their own too
     sum_rows: bool = False
     absent_is_zero: bool = False
     bands: Names = ()  # age groups that exist even if no row has them yet

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from countries.codes import fold
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import REPORT_DATE, dated
 from countries.surveillance.layouts.layout import Part
 from countries.surveillance.layouts.places import AGE, place_column
@@ -26,7 +26,7 @@ _CASE_DATE = (*REPORT_DATE, "date", "specimen_date", "date_specimen", "test_date
 EVENT_DATE = (*_CASE_DATE, *(name for names in _EVENTS.values() for name in names))
 
 
-def line_list(file: Reading, keys: pd.DataFrame) -> list[Part]:
+def line_list(file: SourceTable, keys: pd.DataFrame) -> list[Part]:
     """A row for each person, who counts once on each of their dates."""
     columns = {series: file.column(*names) for series, names in _EVENTS.items()}
     main = (meaning_in_title(file) or Meaning("cases")).series
@@ -44,13 +44,13 @@ def line_list(file: Reading, keys: pd.DataFrame) -> list[Part]:
                 Part(Meaning(series, cumulative=False), rows if series == main else rows.dropna(subset="date"))
             )
     for name in file.table.columns:
-        if (meaning := file.subject.meaning(name)) and not columns.get(meaning.series):
+        if (meaning := file.scope.meaning(name)) and not columns.get(meaning.series):
             advice = f"give its dates in a column such as {_EVENTS.get(meaning.series, _CASE_DATE)[0]}"
             file.note("unread_series", f"left out the column {name!r}; {advice}")
     return parts
 
 
-def lists_people(file: Reading) -> bool:
+def lists_people(file: SourceTable) -> bool:
     """People have an id; or dates repeat, something describes a person, and no column holds what could be a count."""
     if file.column(*_PERSON_ID):
         return True

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import dated
 from countries.surveillance.layouts.layout import covid_layout, published_layout
 from countries.surveillance.layouts.places import age_groups, named, only_place, within
@@ -50,7 +50,7 @@ CZECHIA = covid_layout(
 )
 
 
-def _ukhsa_rows(file: Reading) -> Reading:
+def _ukhsa_rows(file: SourceTable) -> SourceTable:
     file = preferring(of_disease(file, ("metric",)), sex=("all",), stratum=("default",))
     if not file.column("in_reporting_delay_period"):
         return file
@@ -60,7 +60,7 @@ def _ukhsa_rows(file: Reading) -> Reading:
     return file.only(~is_incomplete)
 
 
-def _ukhsa_dates(file: Reading) -> pd.DataFrame:
+def _ukhsa_dates(file: SourceTable) -> pd.DataFrame:
     """A week is dated by its Monday, and a file may have daily metrics beside it."""
     is_weekly = file.text("metric").str.endswith("ByWeek")
     date = file.dates("date") + pd.to_timedelta(is_weekly * (WEEK - 1), unit="D")

@@ -8,7 +8,7 @@ from countries.codes import country_code, fold, known_code, parent_country
 from countries.files.tables import parse_text, refuse
 from countries.places import resolve_places
 from countries.subdivisions import subdivision_code
-from countries.surveillance.conversion import MAX_LOCATIONS, Reading
+from countries.surveillance.conversion import MAX_LOCATIONS, SourceTable
 from ecdc_model.ages import MONTHS_PER_YEAR
 
 _PART = ("region", "state", "province", "Bundesland", "canton", "region_name", "state_name", "province_state")
@@ -22,16 +22,16 @@ _WHOLE_COUNTRY = ("national", "x", "chfl")  # ILINet has X, and Switzerland is o
 _LEVEL = ("geo_type", "geography_type", "region_type", "location_type", "area_type", "geo_level", "level")
 
 
-def place_code(file: Reading, name: str) -> str:
+def place_code(file: SourceTable, name: str) -> str:
     """A country's code, or one spelling for a region of the user's."""
     return known_code(name) or file.spelling.setdefault(fold(name) or name, country_code(name))
 
 
-def only_place(file: Reading, name: str) -> pd.Series:
+def only_place(file: SourceTable, name: str) -> pd.Series:
     return pd.Series(place_code(file, name), file.table.index, object)
 
 
-def place_column(file: Reading) -> str | None:
+def place_column(file: SourceTable) -> str | None:
     """The column of places: one of the usual names, or else one that holds nothing but countries."""
     if column := file.column(*PLACE):
         return column
@@ -42,7 +42,7 @@ def place_column(file: Reading) -> str | None:
     return None
 
 
-def named(file: Reading, column: str | None = None, *, may_be_blank: bool = False) -> pd.Series:
+def named(file: SourceTable, column: str | None = None, *, may_be_blank: bool = False) -> pd.Series:
     """Places as a person writes them. A label that is not known is a region of the user's."""
     column = column or place_column(file)
     if column is None:
@@ -62,14 +62,14 @@ def named(file: Reading, column: str | None = None, *, may_be_blank: bool = Fals
     return codes_of(file, labels, level or column, parent).reindex(file.table.index)
 
 
-def _subdivision_level(file: Reading) -> str | None:
+def _subdivision_level(file: SourceTable) -> str | None:
     """What a column such as geo_type calls the places, if that is states, provinces or cantons."""
     column = file.column(*_LEVEL)
     levels = {fold(text).removesuffix("s") for text in file.text(column).unique()} if column else set()
     return min(levels & {"state", "province", "canton", "bundesland"}, default=None)
 
 
-def within(file: Reading, columns: tuple[str, ...], country: str) -> pd.Series:
+def within(file: SourceTable, columns: tuple[str, ...], country: str) -> pd.Series:
     """A country's own file: its subdivisions by the first of ``columns``, or without one, the country."""
     if not (column := file.column(*columns)):
         return only_place(file, country)
@@ -77,8 +77,8 @@ def within(file: Reading, columns: tuple[str, ...], country: str) -> pd.Series:
     return codes_of(file, labels.mask(labels.str.lower().isin(_WHOLE_COUNTRY), country), column, country)
 
 
-def codes_of(file: Reading, labels: pd.Series, heading: str, parent: str | None = None) -> pd.Series:
-    if codes := file.subject.place_codes:
+def codes_of(file: SourceTable, labels: pd.Series, heading: str, parent: str | None = None) -> pd.Series:
+    if codes := file.scope.place_codes:
         labels = labels.map({name: codes.get(fold(name), name) for name in labels.unique()})
     found = resolve_places(_few(file, labels), column=heading, known=file.people.index, parent=parent)
     for warning in found.warnings:
@@ -86,7 +86,7 @@ def codes_of(file: Reading, labels: pd.Series, heading: str, parent: str | None 
     return labels.map(found.codes | {name: place_code(file, name) for name in found.unknown})
 
 
-def finest(file: Reading) -> pd.Series:
+def finest(file: SourceTable) -> pd.Series:
     """As ``named``; but where a second column has a country's states or provinces, the rows are about those."""
     column, part = place_column(file), file.column(*_PART)
     places = named(file, column)
@@ -105,19 +105,19 @@ def finest(file: Reading) -> pd.Series:
     return pairs.map({pair: code or place_code(file, pair[1]) for pair, code in codes.items()}.get)
 
 
-def _unnamed_place(file: Reading) -> str:
+def _unnamed_place(file: SourceTable) -> str:
     sheet = file.table.attrs.get("sheet", "")
-    if place := known_code(sheet) or file.spelling.get(fold(sheet)) or file.subject.place:
+    if place := known_code(sheet) or file.spelling.get(fold(sheet)) or file.scope.place:
         return place
     raise refuse(file.table, "no column says which place this is; add a column country, or name one with --countries")
 
 
-def listed(file: Reading, names: tuple[str, ...]) -> pd.Series:
+def listed(file: SourceTable, names: tuple[str, ...]) -> pd.Series:
     """Countries from a publisher's columns, the first that is understood. Continents, ships and the like get NaN."""
     return known_places(file, *(file.text(name) for name in names if file.column(name)))
 
 
-def known_places(file: Reading, *columns: pd.Series) -> pd.Series:
+def known_places(file: SourceTable, *columns: pd.Series) -> pd.Series:
     codes = pd.Series(np.nan, index=columns[0].index, dtype=object)
     for column in columns:
         rest = column[codes.isna()]
@@ -128,7 +128,7 @@ def known_places(file: Reading, *columns: pd.Series) -> pd.Series:
     return codes
 
 
-def countries_or_regions(file: Reading) -> pd.Series:
+def countries_or_regions(file: SourceTable) -> pd.Series:
     """As a publisher's list if most of the places are countries, so that "World" is left out; else as ``finest``."""
     places = finest(file)
     distinct = places.unique()
@@ -136,21 +136,21 @@ def countries_or_regions(file: Reading) -> pd.Series:
     return known_places(file, places) if 2 * countries >= len(distinct) else places
 
 
-def _few(file: Reading, names: pd.Series) -> np.ndarray:
+def _few(file: SourceTable, names: pd.Series) -> np.ndarray:
     distinct = names.unique()
     if len(distinct) > MAX_LOCATIONS and len({known_code(name) or fold(name) for name in distinct}) > MAX_LOCATIONS:
         raise refuse(file.table, f"{len(distinct):,} locations are more than the limit of {MAX_LOCATIONS}")
     return distinct
 
 
-def _other_age_column(file: Reading) -> str | None:
+def _other_age_column(file: SourceTable) -> str | None:
     """A column such as "age" has bands only if some of its cells are ranges: it may hold a person's or a mean age."""
     column = file.column(*AGE[1:])
     bands = map(read_band, file.text(column).unique()) if column else ()
     return column if any(band and band.stop - band.start != MONTHS_PER_YEAR for band in bands) else None
 
 
-def age_groups(file: Reading, column: str | None = None) -> pd.Series | str:
+def age_groups(file: SourceTable, column: str | None = None) -> pd.Series | str:
     """Bands such as "0-24" and "85+", with "" for all ages and UNKNOWN where the age was not recorded."""
     if not (column := column or file.column(AGE[0]) or _other_age_column(file)):
         return ""

@@ -10,7 +10,7 @@ from countries.ages import age_label
 from countries.codes import fold
 from countries.files.tables import list_columns, refuse
 from countries.options import ColumnMapping
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts import international, national, united_states
 from countries.surveillance.layouts.dates import DATE, date_column, dated, heading_dates
 from countries.surveillance.layouts.draft import draft_mapping
@@ -57,7 +57,7 @@ class UnknownLayout(InputError):
     draft = ""
 
 
-def _hub_dates(file: Reading) -> pd.DataFrame:
+def _hub_dates(file: SourceTable) -> pd.DataFrame:
     """A hub's weeks are dated by their last day."""
     when = dated(file)
     column = fold(date_column(file))
@@ -85,7 +85,7 @@ LINE_LIST = _by_hand(
 )
 
 
-def applies(mapping: ColumnMapping, file: Reading) -> bool:
+def applies(mapping: ColumnMapping, file: SourceTable) -> bool:
     return fnmatch(file.titles[-1].lower(), mapping.file.lower()) and all(map(file.column, mapping.columns))
 
 
@@ -112,7 +112,7 @@ def _mapped(mapping: ColumnMapping) -> Layout:
     )
 
 
-def recognise(file: Reading) -> list[Layout]:
+def recognise(file: SourceTable) -> list[Layout]:
     """The table's layout, or all the mappings that fit it, which go first."""
     if mappings := [mapping for mapping in file.options.mapping if applies(mapping, file)]:
         return [_mapped(mapping) for mapping in mappings]
@@ -139,7 +139,7 @@ def recognise(file: Reading) -> list[Layout]:
     raise error
 
 
-def _hand_made(file: Reading) -> Layout | None:
+def _hand_made(file: SourceTable) -> Layout | None:
     if date_column(file):
         series = {meaning.series for _, meaning in _BY_HEADING.found(file)}
         is_bare = not series and file.table.shape[1] <= 6

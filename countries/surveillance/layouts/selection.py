@@ -9,7 +9,7 @@ import pandas as pd
 
 from countries.codes import fold
 from countries.files.tables import refuse
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.headings import heading_meanings
 from countries.surveillance.vocabulary import pathogen_in
 from ecdc_model.errors import InputError
@@ -23,12 +23,12 @@ class OtherPathogen(InputError):
     """A table that holds nothing about the disease asked for."""
 
 
-def pathogen_asked(file: Reading) -> str | None:
-    name = file.options.pathogen or file.subject.disease
+def pathogen_asked(file: SourceTable) -> str | None:
+    name = file.options.pathogen or file.scope.disease
     return name and (pathogen_in(name) or name)
 
 
-def choose_pathogen(file: Reading, named: Collection[str | None]) -> str | None:
+def choose_pathogen(file: SourceTable, named: Collection[str | None]) -> str | None:
     """Which of the pathogens that a file's series are ``named`` after is read. None is a series that names none."""
     asked, held = pathogen_asked(file), set(filter(None, named))
     if match := next((name for name in held if fold(name) == fold(asked or "covid-19")), None):
@@ -51,7 +51,7 @@ def choose_pathogen(file: Reading, named: Collection[str | None]) -> str | None:
     raise OtherPathogen(str(refuse(file.table, f"{cause}; choose with {flag}{advice}")))
 
 
-def of_disease(file: Reading, pathogens: tuple[str, ...] = _PATHOGEN) -> Reading:
+def of_disease(file: SourceTable, pathogens: tuple[str, ...] = _PATHOGEN) -> SourceTable:
     """The rows and columns of the disease asked for, and those that name no pathogen.
 
     ``pathogens`` are the names that a column of pathogens may have.
@@ -65,8 +65,8 @@ def of_disease(file: Reading, pathogens: tuple[str, ...] = _PATHOGEN) -> Reading
         }
     else:
         column = file.column(*_LABELS)
-        labels = filter(file.subject.meaning, file.text(column).unique()) if column else heading_meanings(file)
-        named = {text: None if file.subject.declares(text) else pathogen_in(text) for text in labels}
+        labels = filter(file.scope.meaning, file.text(column).unique()) if column else heading_meanings(file)
+        named = {text: None if file.scope.declares(text) else pathogen_in(text) for text in labels}
     chosen = choose_pathogen(file, named.values())
     if others := [text for text in named if named[text] not in (None, chosen)]:
         file.note("read", f"left out {', '.join(map(repr, others[:8]))}, as another disease's")
@@ -79,7 +79,7 @@ def of_disease(file: Reading, pathogens: tuple[str, ...] = _PATHOGEN) -> Reading
     return file.only(~file.text(column).isin(others))
 
 
-def preferring(file: Reading, **labels: tuple[str, ...]) -> Reading:
+def preferring(file: SourceTable, **labels: tuple[str, ...]) -> SourceTable:
     """For each column that the table has, only the rows with the first of its ``labels`` that occurs, if any does."""
     for column in filter(file.column, labels):
         cells = file.text(column).str.casefold()
@@ -90,7 +90,7 @@ def preferring(file: Reading, **labels: tuple[str, ...]) -> Reading:
     return file
 
 
-def where(file: Reading, cells: Mapping[str, str]) -> Reading:
+def where(file: SourceTable, cells: Mapping[str, str]) -> SourceTable:
     for column, wanted in cells.items():
         chosen = file.text(column).str.casefold() == wanted.strip().casefold()
         if not chosen.any():
@@ -99,7 +99,7 @@ def where(file: Reading, cells: Mapping[str, str]) -> Reading:
     return file
 
 
-def where_blank(file: Reading, columns: tuple[str, ...]) -> Reading:
+def where_blank(file: SourceTable, columns: tuple[str, ...]) -> SourceTable:
     """The rows that name no part of a country."""
     whole = pd.Series(True, file.table.index)
     for column in filter(file.column, columns):
@@ -109,7 +109,7 @@ def where_blank(file: Reading, columns: tuple[str, ...]) -> Reading:
     return file.only(whole)
 
 
-def observations(file: Reading) -> Reading:
+def observations(file: SourceTable) -> SourceTable:
     """A hub's oracle output has what was observed beside each kind of forecast; its model output has none of it."""
     if file.column("oracle_value") and file.column("output_type"):
         return file.only(file.text("output_type").isin(["quantile", "mean", "median", "sample"]))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from countries.codes import fold, known_code
 from countries.files.tables import parse_number_columns, parse_text, refuse, require_column
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import DATE, heading_dates
 from countries.surveillance.layouts.headings import age_headings, heading_meanings
 from countries.surveillance.layouts.layout import Names, Part
@@ -27,7 +27,7 @@ _KEYS = frozenset(map(fold, (*PLACE, *DATE, *AGE, "year", "month", "days", "as_o
 _OTHER_SIGNALS = re.compile("positivity|(percent|pct|share)pos|wastewater|viralload|viruslast|^(ili|s?ari)")
 
 
-def meaning_in_title(file: Reading) -> Meaning | None:
+def meaning_in_title(file: SourceTable) -> Meaning | None:
     """Some files say only in their names what they count."""
     if meaning := next(filter(None, map(meaning_in_name, file.titles)), None):
         return meaning
@@ -36,7 +36,7 @@ def meaning_in_title(file: Reading) -> Meaning | None:
     return None
 
 
-def _titled(file: Reading) -> Meaning:
+def _titled(file: SourceTable) -> Meaning:
     if meaning := meaning_in_title(file):
         return meaning
     raise refuse(
@@ -58,7 +58,7 @@ class Columns:
     by_heading: bool = False  # other series are found by what their headings say
     notes_others: bool = False
 
-    def found(self, file: Reading) -> list[tuple[str, Meaning]]:
+    def found(self, file: SourceTable) -> list[tuple[str, Meaning]]:
         candidates = [(name, meaning) for name, meaning in self.declared if file.column(name)]
         if self.by_heading:
             headed = heading_meanings(file).items()
@@ -68,7 +68,7 @@ class Columns:
             found.setdefault((meaning.series, meaning.age_group), (name, meaning))
         return list(found.values())
 
-    def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
+    def __call__(self, file: SourceTable, keys: pd.DataFrame) -> list[Part]:
         found = self.found(file)
         if self.notes_others:
             used = _KEYS | {fold(name) for name, _ in found}
@@ -98,14 +98,14 @@ class ByPathogen:
     def names(self) -> Names:
         return tuple(name for columns in self.columns.values() for name, _ in columns.declared)
 
-    def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
+    def __call__(self, file: SourceTable, keys: pd.DataFrame) -> list[Part]:
         held = [pathogen for pathogen, columns in self.columns.items() if columns.found(file)]
         chosen = str(choose_pathogen(file, held)) if pathogen_asked(file) else held[0]
         file.note("read", f"the columns of {chosen} are read")
         return self.columns[chosen](file, keys)
 
 
-def ages_across(file: Reading, keys: pd.DataFrame) -> list[Part]:
+def ages_across(file: SourceTable, keys: pd.DataFrame) -> list[Part]:
     """A column for each age band. A column of indicators or the file's name says what is counted."""
     return _joined(
         part
@@ -114,7 +114,7 @@ def ages_across(file: Reading, keys: pd.DataFrame) -> list[Part]:
     )
 
 
-def _note_unread(file: Reading, what: str, label: str, read: list[str]) -> None:
+def _note_unread(file: SourceTable, what: str, label: str, read: list[str]) -> None:
     start = mentioned(label)
     if _OTHER_SIGNALS.search(fold(label)):
         file.note("unread_series", f"left out {what}, so it is not fitted; a mapping can read it")
@@ -130,11 +130,11 @@ class Indicators:
     """One column of values, and one that says what each is. Without that one, the file's name says."""
 
     value: Names = VALUE
-    label: Names | Callable[[Reading], pd.Series] = INDICATOR
+    label: Names | Callable[[SourceTable], pd.Series] = INDICATOR
     declared: Mapping[str, Meaning] = field(default_factory=dict)  # by folded label
     keeps_unknown: bool = True  # a label that is not understood is a covariate; or else its rows are left out
 
-    def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
+    def __call__(self, file: SourceTable, keys: pd.DataFrame) -> list[Part]:
         column = require_column(file.table, *self.value)
         places, meanings = self.meanings(file, keys["country"])
         # Admissions and doses are often made from rates, so they are taken as whole only beside plain whole numbers.
@@ -150,7 +150,7 @@ class Indicators:
         rows = keys.assign(value=value)
         return [Part(meaning, rows[places == place]) for place, meaning in enumerate(meanings)]
 
-    def meanings(self, file: Reading, country: pd.Series) -> tuple[np.ndarray, list[Meaning]]:
+    def meanings(self, file: SourceTable, country: pd.Series) -> tuple[np.ndarray, list[Meaning]]:
         """Each row's place among the meanings, -1 if it has none."""
         if callable(self.label):
             labels = self.label(file)
@@ -158,12 +158,12 @@ class Indicators:
             labels = parse_text(file.table, column, required=self.keeps_unknown)
         else:
             return np.zeros(len(file.table), int), [_titled(file)]
-        by_label = {text: self.declared.get(fold(text)) or file.subject.meaning(text) for text in labels.unique()}
+        by_label = {text: self.declared.get(fold(text)) or file.scope.meaning(text) for text in labels.unique()}
         read = [meaning.series for meaning in by_label.values() if meaning]
         if not read and not self.keeps_unknown:
             raise refuse(file.table, f"the indicator {labels.iloc[0]!r} is not known, nor is any other")
         for text, meaning in by_label.items():
-            if meaning and file.column("series") and not file.subject.declares(text) and not target_series(text):
+            if meaning and file.column("series") and not file.scope.declares(text) and not target_series(text):
                 file.note("unknown_series", f"{text!r} is read as {meaning.series!r}", series=meaning.series)
             by_label[text] = meaning or self._unknown(file, text, read)
         # A place with both counts and running totals of a series gives the counts; the others keep their own name.
@@ -180,7 +180,7 @@ class Indicators:
         meanings = list(dict.fromkeys(filter(None, chosen)))
         return np.array([meanings.index(meaning) if meaning else -1 for meaning in chosen], int)[pair], meanings
 
-    def _unknown(self, file: Reading, label: str, read: list[str]) -> Meaning | None:
+    def _unknown(self, file: SourceTable, label: str, read: list[str]) -> Meaning | None:
         if not self.keeps_unknown:
             _note_unread(file, f"the indicator {label!r}", label, read)
             return None
@@ -197,11 +197,11 @@ class Indicators:
 class DatesAcross:
     """A column for each date. The rows of one place add up if they are ``parts`` of it."""
 
-    meaning: Callable[[Reading], Meaning] | None = None  # by default from an indicator column or the file's name
+    meaning: Callable[[SourceTable], Meaning] | None = None  # by default from an indicator column or the file's name
     cumulative: bool | None = None
-    parts: Callable[[Reading, pd.Series], list[pd.Series]] | None = None  # each gives the place that a row adds to
+    parts: Callable[[SourceTable, pd.Series], list[pd.Series]] | None = None  # each gives the place that a row adds to
 
-    def __call__(self, file: Reading, keys: pd.DataFrame) -> list[Part]:
+    def __call__(self, file: SourceTable, keys: pd.DataFrame) -> list[Part]:
         when = heading_dates(file)
         if when.empty:
             raise refuse(file.table, "there are no dates along the top")
@@ -231,14 +231,14 @@ def _added(wide: pd.DataFrame, country: pd.Series) -> pd.DataFrame:
     return sums.loc[first].set_axis(first.index).assign(country=first)
 
 
-def place_headings(file: Reading) -> list[str]:
+def place_headings(file: SourceTable) -> list[str]:
     """The headings beside the date, if most of them are places."""
     names = [name for name in file.table.columns if name and fold(name) not in _KEYS]
     known = [name for name in names if known_code(name) or fold(name) in file.spelling]
     return names if 2 * len(known) > len(names) else []
 
 
-def places_across(file: Reading, keys: pd.DataFrame) -> list[Part]:
+def places_across(file: SourceTable, keys: pd.DataFrame) -> list[Part]:
     meaning, names = _titled(file), place_headings(file)
     values = parse_number_columns(file.table, names, decimal=file.options.decimal, whole=_is_whole(meaning))
     codes = codes_of(file, pd.Series(names), "")

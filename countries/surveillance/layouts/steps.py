@@ -10,7 +10,7 @@ from countries.ages import ALL_AGES, UNKNOWN
 from countries.codes import fold, known_code
 from countries.files.tables import refuse
 from countries.surveillance.bands import without_overlapping_ages
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.counts import as_counts, rescaled
 from countries.surveillance.layouts.layout import Layout, Part
 from countries.surveillance.layouts.selection import pathogen_asked
@@ -24,13 +24,13 @@ _WHOLE = ALL_AGES - {""} | {"both", "bothsexes", "national"}
 _MOST_ZEROS = 20_000_000
 
 
-def read_layouts(file: Reading, layouts: Sequence[Layout]) -> pd.DataFrame:
+def read_layouts(file: SourceTable, layouts: Sequence[Layout]) -> pd.DataFrame:
     """The tidy rows of a table, by its layout or by each of the mappings that fit it."""
     rows = [_read(file, layout) for layout in layouts]
     return rows[0] if len(rows) == 1 else file.settled(pd.concat(rows))
 
 
-def _read(file: Reading, layout: Layout) -> pd.DataFrame:
+def _read(file: SourceTable, layout: Layout) -> pd.DataFrame:
     _check_pathogen(file, layout)
     if layout.published:  # its own layout says how it is dated
         file = file.with_options(dated_by=None)
@@ -49,7 +49,7 @@ def _read(file: Reading, layout: Layout) -> pd.DataFrame:
     return layout.complete(file, rows) if layout.complete else rows
 
 
-def _check_pathogen(file: Reading, layout: Layout) -> None:
+def _check_pathogen(file: SourceTable, layout: Layout) -> None:
     asked = pathogen_asked(file)
     about = next(filter(None, map(pathogen_in, file.titles)), layout.pathogen)
     if asked and pathogen_in(asked) and about and about != asked and not file.column("pathogen", "disease"):
@@ -57,7 +57,7 @@ def _check_pathogen(file: Reading, layout: Layout) -> None:
         file.note("pathogen", f"this seems to be about {about}, but is read as {asked}; {advice}")
 
 
-def _keys(file: Reading, layout: Layout) -> pd.DataFrame:
+def _keys(file: SourceTable, layout: Layout) -> pd.DataFrame:
     places = layout.place(file) if layout.place else None
     if places is not None:
         codes = [known_code(place) for place in places.dropna().unique()]
@@ -86,38 +86,38 @@ def _counts_on(days: pd.Series, keys: pd.DataFrame) -> bool:
     return days.nunique() > 3 and bool((first.groupby(keys.get("country", first.notna())).nunique() == 1).all())
 
 
-def _tidy(file: Reading, layout: Layout, meaning: Meaning, rows: pd.DataFrame) -> pd.DataFrame:
+def _tidy(file: SourceTable, layout: Layout, meaning: Meaning, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with their series, and with their days as far as a column, a label or the user states them."""
     series, days = meaning.series, rows["days"]
     chosen = None if layout.published else file.options.days_of(series)
-    if file.subject.is_level(series):
+    if file.scope.is_level(series):
         days = 1
     elif (meaning.days or 1) > 1:
         days = meaning.days
-    elif file.subject.adds_up(series) or (file.subject.is_share(series) and not file.subject.is_survey(series)):
+    elif file.scope.adds_up(series) or (file.scope.is_share(series) and not file.scope.is_survey(series)):
         days = days.mask(days == UNSTATED, chosen or meaning.days or (1 if layout.absent_is_zero else UNSTATED))
     else:
         days = days.mask(days == UNSTATED, 1)
     if "stated_days" in rows:
         days = rows["stated_days"].where(rows["stated_days"].notna(), days)
-        days = days.mask(days == 1, chosen) if chosen and file.subject.adds_up(series) else days
-    if "start" in rows and not file.subject.is_level(series):
+        days = days.mask(days == 1, chosen) if chosen and file.scope.adds_up(series) else days
+    if "start" in rows and not file.scope.is_level(series):
         rows = rows.assign(date=rows["start"] + pd.to_timedelta(np.maximum(days, 1) - 1, unit="D"))
-    if len(rows) and "may_be_start" in rows and series in file.subject.observed and not file.subject.is_level(series):
+    if len(rows) and "may_be_start" in rows and series in file.scope.observed and not file.scope.is_level(series):
         _note_possible_starts(file, meaning, rows["date"].min())
-    if file.subject.is_share(series) and (wrong := rows["value"] > 1).any():
+    if file.scope.is_share(series) and (wrong := rows["value"] > 1).any():
         cause = f"{series} is {rows['value'][wrong].iloc[0]:g}, but a share is from 0 to 1"
         raise refuse(file.table, f"{cause}; divide percentages by 100, or map them with per = 100", wrong.idxmax())
     return with_all_columns(rows.assign(series=series, days=days).dropna(subset="country"))
 
 
-def _note_possible_starts(file: Reading, meaning: Meaning, date: pd.Timestamp) -> None:
+def _note_possible_starts(file: SourceTable, meaning: Meaning, date: pd.Timestamp) -> None:
     if not meaning.cumulative and not file.options.cumulative_of(meaning.series):
         advice = 'set dated_by = "start" under [data] in the config if it is the first, or "end" to confirm'
         file.note("period", f"each date is a {date:%A}, and is read as its week's last day; {advice}")
 
 
-def _dated(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
+def _dated(file: SourceTable, rows: pd.DataFrame) -> pd.DataFrame:
     """Leave out the rows that have no date, and say what they hold."""
     undated = rows["date"].isna()
     if not undated.any():
@@ -135,10 +135,10 @@ def _dated(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def _without_lone_dates(file: Reading, parts: list[Part]) -> list[Part]:
+def _without_lone_dates(file: SourceTable, parts: list[Part]) -> list[Part]:
     def is_judged(part: Part) -> bool:
         series = part.meaning.series
-        return series in (*SERIES, *SHARES) or (file.subject.adds_up(series) and series not in ("doses", "tests"))
+        return series in (*SERIES, *SHARES) or (file.scope.adds_up(series) and series not in ("doses", "tests"))
 
     judged = [part.rows for part in parts if is_judged(part)]
     if file.options.lone_dates == "keep" or not judged:
@@ -149,13 +149,13 @@ def _without_lone_dates(file: Reading, parts: list[Part]) -> list[Part]:
     return [Part(meaning, rows[~rows["date"].isin(lone)]) for meaning, rows in parts] if lone else parts
 
 
-def _settled(file: Reading, layout: Layout, part: Part, dates: pd.Series) -> pd.DataFrame:
+def _settled(file: SourceTable, layout: Layout, part: Part, dates: pd.Series) -> pd.DataFrame:
     """One row for each observation, and none that is empty."""
     meaning, rows = part
     repeats = rows.duplicated([*OBSERVATION, "as_of"])
     if repeats.any():
         rows = _without_parts_of_totals(file, rows)
-        is_count = file.subject.adds_up(meaning.series) and not layout.published
+        is_count = file.scope.adds_up(meaning.series) and not layout.published
         one_each = rows["value"].isin([0, 1]).all() and 4 * repeats.sum() > len(rows)
         if is_count and one_each and file.options.duplicates == "refuse" and not layout.sum_rows:
             advice = (
@@ -173,7 +173,7 @@ def _settled(file: Reading, layout: Layout, part: Part, dates: pd.Series) -> pd.
     return file.settled(file.present(_without_unknown_ages(file, rows, sums_all=layout.sum_rows, may_sum=may_sum)))
 
 
-def _refuse_parts(file: Reading, rows: pd.DataFrame) -> None:
+def _refuse_parts(file: SourceTable, rows: pd.DataFrame) -> None:
     """The rows of two sexes or regions are no repeats, even where their values are equal."""
     key = [*OBSERVATION, "as_of", "days"]
     for column in filter(None, map(file.column, _PARTS)):
@@ -184,7 +184,7 @@ def _refuse_parts(file: Reading, rows: pd.DataFrame) -> None:
             raise refuse(file.table, f"there is a row for each {column} on one date; {advice}", again.idxmax())
 
 
-def _without_parts_of_totals(file: Reading, rows: pd.DataFrame) -> pd.DataFrame:
+def _without_parts_of_totals(file: SourceTable, rows: pd.DataFrame) -> pd.DataFrame:
     """Where a column such as sex has a total beside its parts, keep the total."""
     for column in file.table.columns[:30]:
         if not column or list(file.table.columns).count(column) > 1:
@@ -210,7 +210,7 @@ def _summed(rows: pd.DataFrame) -> pd.DataFrame:
     return with_all_columns(sums.assign(value=sums["value"].mask(sums["empty"] > 0)))
 
 
-def _with_zeros(file: Reading, rows: pd.DataFrame, bands: Sequence[str], dates: pd.Series) -> pd.DataFrame:
+def _with_zeros(file: SourceTable, rows: pd.DataFrame, bands: Sequence[str], dates: pd.Series) -> pd.DataFrame:
     """Add a zero for each day or week of the file's span on which a stream, or one of ``bands``, has no row."""
     streams = pd.concat([rows[STREAM], *(rows[STREAM].assign(age_group=band) for band in bands)]).drop_duplicates()
     days = int(rows["days"].max())
@@ -225,7 +225,7 @@ def _with_zeros(file: Reading, rows: pd.DataFrame, bands: Sequence[str], dates: 
     return pd.concat([rows, with_all_columns(grid[absent].assign(value=0.0, days=days))])
 
 
-def _without_unknown_ages(file: Reading, rows: pd.DataFrame, *, sums_all: bool, may_sum: bool) -> pd.DataFrame:
+def _without_unknown_ages(file: SourceTable, rows: pd.DataFrame, *, sums_all: bool, may_sum: bool) -> pd.DataFrame:
     """Leave out the counts of unknown age. A place with no total over all ages gets one that has them."""
     unknown, country = rows["age_group"] == UNKNOWN, rows["country"]
     lacks_total = ~country.isin(country[rows["age_group"] == ""])

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from countries.surveillance.conversion import Reading
+from countries.surveillance.conversion import SourceTable
 from countries.surveillance.layouts.dates import dated
 from countries.surveillance.layouts.layout import Part, published_layout
 from countries.surveillance.layouts.places import age_groups, within
@@ -69,7 +69,7 @@ _nssp = partial(
 )
 
 
-def _whole_states(file: Reading) -> Reading:
+def _whole_states(file: SourceTable) -> SourceTable:
     return where(file, {"county": "All"}) if file.column("county") else file
 
 
@@ -86,7 +86,7 @@ NSSP_LONG = _nssp(
 )
 
 
-def _ilinet_rates(file: Reading, keys: pd.DataFrame) -> list[Part]:
+def _ilinet_rates(file: SourceTable, keys: pd.DataFrame) -> list[Part]:
     """The states have only the unweighted percentage. A week with no patients had no reports."""
     names = filter(file.column, ("% WEIGHTED ILI", "%UNWEIGHTED ILI"))
     percent = pd.concat([file.numbers(name) for name in names], axis=1).bfill(axis=1).iloc[:, 0]

@@ -9,7 +9,7 @@ import pytest
 from calibration import load_inputs
 from countries import DataOptions, check_data
 from countries.codes import EUROPE
-from countries.surveillance.switching_filter import judge
+from countries.surveillance.switching_filter import detect_outliers
 from ecdc_model.errors import InputError
 from tests.invented_winters import ADMISSIONS, SPOILT, WEEKS, weekly
 
@@ -76,7 +76,7 @@ def test_counting_noise_is_hardly_ever_doubted():
     rng = np.random.default_rng(1)
     means = np.exp(rng.uniform(-1, 6, (100, 1)) + 1.5 * np.sin(np.arange(80) / 8 + rng.uniform(0, 6, (100, 1))))
     values = rng.poisson(means).astype(float)
-    assert (judge(values, 0 * values, values < 0).probability > 0.5).mean() < 0.001
+    assert (detect_outliers(values, 0 * values, values < 0).probability > 0.5).mean() < 0.001
 
 
 def test_a_dip_at_christmas_is_usual_for_consultations_but_not_for_admissions():
