@@ -184,9 +184,16 @@ class Declaration:
             group.update(maxima)
         if weights is None:
             return groups
-        pairs = list(zip(groups, weights, strict=True))
+        pairs = list(zip(groups, self.weights_by_group(weights), strict=True))
         means = {name: sum(group[name] * weight for group, weight in pairs) for name in (*self.by_age, *self.risks)}
         return [Scope({**values, **maxima, **means}, self.all_definitions)]
+
+    def weights_by_group(self, weights: Sequence[Value]) -> Sequence[Value]:
+        """Shares of the people, which may be given by decade, for each age group."""
+        if len(weights) == len(self.age_groups):
+            return weights
+        splits = shares(DECADES, self.age_bands).T
+        return [sum(part * weight for part, weight in zip(split, weights, strict=True)) for split in splits]
 
     def _smooth_maximum(self, risk: Expression, groups: Sequence[Scope]) -> Value:
         """The 8-norm over the groups. Their maximum has a kink where two change places, on which a sampler trips."""

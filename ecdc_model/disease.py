@@ -99,7 +99,7 @@ class Disease(Declaration):
 
     def infectious_period(self, p: Mapping[str, Value], weights: Sequence[Value]) -> Value:
         """γ: the mean days of infectiousness over the age groups, without isolation or drift."""
-        values = {**p, **self.at_rest}
+        values, weights = {**p, **self.at_rest}, self.weights_by_group(weights)
         if not self.needs_ages:
             return self.infectious_days(self.scopes(values, weights)[0])
         return sum(w * self.infectious_days(scope) for scope, w in zip(self.scopes(values), weights, strict=True))

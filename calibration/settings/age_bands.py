@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ecdc_model.ages import STANDARD_PYRAMID, AgeBand, as_labels, membership, shares, split_at
+from ecdc_model.ages import DECADES, STANDARD_PYRAMID, AgeBand, as_labels, membership, shares, split_at
 from ecdc_model.declaration import weighted_mean
 from ecdc_model.disease import Disease
 from ecdc_model.formulas import parse
@@ -64,6 +64,8 @@ def _suited(
         bands_by_row.setdefault(SEVERITY_ROW, every_band)
     for row in [row for row in disease.age_factors if row in bands_by_row]:
         disease = _with_band_factors(disease, row, _spans(disease.age_bands, bands_by_row[row]), named, pooled)
+        if disease.attack_rate:
+            disease = _with_means_over_decades(disease, row, every_band)
     return disease
 
 
@@ -106,6 +108,20 @@ def _with_band_factors(
     )
 
 
+def _with_means_over_decades(disease: Disease, row: str, bands: Sequence[AgeBand]) -> Disease:
+    """Earlier releases fitted one factor, such as ``severity_20_69``, to each run of decades whose fifth years lie in
+    the same bands. Its name now stands for the mean over those ages."""
+    entries, sizes = disease.by_group[row], membership(disease.age_bands) @ STANDARD_PYRAMID
+    stem, means = parse(str(entries[0])).names[0], {}
+    fifth_years = {decade: AgeBand.years(10 * index + 4, 10 * index + 4) for index, decade in enumerate(DECADES)}
+    for _, decades in groupby(DECADES, lambda decade: [band.holds(fifth_years[decade]) for band in bands]):
+        first, *others = decades
+        span = AgeBand(first.start, others[-1].stop) if others else None
+        if span and (name := _factor_name(stem, span)) not in disease.parameters_by_name:
+            means[name] = weighted_mean(entries, sizes * [span.overlaps(group) for group in disease.age_bands])
+    return disease.extended(definitions=means)
+
+
 def _with_reporting_factors(disease: Disease, series: Series, spans: Sequence[AgeBand]) -> Disease:
     """A series that no risk by age leads to, such as consultations, gets factors on what is reported of it."""
     row, names = f"age_{series.name}", tuple(_factor_name(series.name, span) for span in spans)
@@ -119,7 +135,7 @@ def _with_reporting_factors(disease: Disease, series: Series, spans: Sequence[Ag
 
 def decade_factors(disease: Disease, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     """The draws of each factor that the bands' factors replaced, such as ``severity_60_69``: their mean over it."""
-    formulas = {name: parse(str(formula)) for name, formula in disease.definitions.items() if _AGE_SUFFIX.search(name)}
+    formulas = {name: parse(str(text)) for name, text in disease.all_definitions.items() if _AGE_SUFFIX.search(name)}
     draws = {str(name): values for name, values in posterior.items()}
     return {
         name: formula(draws) for name, formula in formulas.items() if formula.names and set(formula.names) <= set(draws)

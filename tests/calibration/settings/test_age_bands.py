@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from calibration import fit, load_fit, load_inputs
-from calibration.settings.age_bands import suited_to_bands
+from calibration.settings.age_bands import decade_factors, suited_to_bands
 from ecdc_model import AGE_GROUPS, INFLUENZA, RSV
 from forecasting import forecast
 
@@ -32,6 +33,13 @@ def test_the_factors_follow_the_bands():
     assert factors(BANDS) == "0_4 5_14 15_64 65_plus"
     assert factors(["0-5m", "6m-17", "18-49", "18-64", "65-79", "80+"]) == "0_5m 6m_17 18_49 50_64 65_79 80_plus"
     assert suited_to_bands(INFLUENZA, weekly({"": 1}), ()) is INFLUENZA
+
+
+def test_the_factors_that_an_earlier_release_fitted_still_have_draws():
+    posterior = xr.Dataset({"severity_0_4": 1.0, "severity_5_14": 1.0, "severity_15_64": 2.0, "severity_65_plus": 3.0})
+    draws = decade_factors(suited_to_bands(INFLUENZA, weekly(BANDS), ()), posterior)
+    assert 2 < draws["severity_20_69"] < 2.15
+    assert draws["severity_70_plus"] == 3
 
 
 def test_a_decades_factor_that_the_user_names_stays():

@@ -55,3 +55,9 @@ def test_a_row_reads_by_decade_and_keeps_its_finer_values_until_it_is_replaced()
     for copy in (replace(RSV, by_age=dict(RSV.by_age)), as_disease(asdict(RSV))):
         assert copy.by_group["admission_percent"][:2] == (28.6, 15.6)
     assert RSV.extended(by_age={"admission_percent": released}).by_group["admission_percent"][:2] == (2, 2)
+
+
+def test_weights_may_be_by_decade():
+    assert RSV.infectious_period(RSV.defaults, [1 / 9] * 9) == pytest.approx(3.48704, rel=1e-3)  # as released
+    youngest = RSV.scopes(RSV.defaults | RSV.at_rest, [1, *[0] * 8])[0]
+    assert youngest["admission_percent"] == pytest.approx(RSV.by_age["admission_percent"][0])
