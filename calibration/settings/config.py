@@ -207,3 +207,8 @@ class Config(Section):
     """Members and their weights. The forecasting package checks it."""
     hub: HubSettings = HubSettings()
     """What a forecast hub's targets are."""
+
+    @property
+    def driving_series(self) -> list[str]:
+        """The series that the model takes as inputs: the covariates, and the doses of a campaign."""
+        return [*(covariate.series for covariate in self.covariates), *(["doses"] if self.vaccination else [])]

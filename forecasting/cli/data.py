@@ -1,5 +1,6 @@
 """The data commands: look at what files hold, and fetch the publishers' files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,6 +47,7 @@ def check(
 
     options = DataOptions()
     fitted: Disease | str | None = disease
+    covariates: list[str] = []
     if config is not None or disease not in (None, "covid-19", "influenza", "rsv"):  # else the model need not load
         from calibration.settings.diseases import disease_of
         from calibration.settings.reading import read_config
@@ -53,6 +55,7 @@ def check(
         settings = read_config(config, disease=disease)
         options, named = settings.data, disease or "disease" in settings.model_fields_set
         fitted = disease_of(settings) if named else None
+        covariates = settings.driving_series
     sources = [*data, *(more or [])]
     _spare_inputs([out, notes], [*sources, measures, population, config])
     try:
@@ -68,6 +71,8 @@ def check(
     except UnknownLayout as error:
         _echo(["# A draft: save it as mapping.toml, edit it, and add --config mapping.toml", *error.draft.split("\n")])
         raise
+    in_use = found.notes["kind"].isin(["unused_series", "covariate"]) & found.notes["series"].isin(covariates)
+    found = replace(found, notes=found.notes[~in_use])
     if out:
         write_tidy(found.table, out)
     if notes:

@@ -52,3 +52,11 @@ def test_an_unknown_layout_gets_a_draft_that_can_be_saved_as_a_config(cli, save)
     assert refused.code == 2
     result = cli("data", "check", "--data", path, "--config", save(refused.out, "mapping.toml"))
     assert "DK hospital_admissions 2025-09-29 2025-10-05" in " ".join(result.out.split())
+
+
+def test_a_configured_covariate_is_not_called_unused(cli, save):
+    data = save(DATA + "IT,2020-03-01,mobility,3\nIT,2020-03-01,doses,9\n")
+    config = save('[[covariates]]\nseries = "mobility"\n[vaccination]\n', "config.toml")
+    assert "mobility: read, but not fitted" in cli("data", "check", "--data", data).err
+    result = cli("data", "check", "--data", data, "--config", config)
+    assert (result.code, "not fitted" in result.out + result.err) == (0, False)
