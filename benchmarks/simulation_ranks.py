@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.stats import kstest
 
 from calibration import Fit, load_inputs
-from calibration.fitting import fit_problem
+from calibration.fitting import fit_log_posterior
 from calibration.model.specification import specify
 from calibration.posterior.log_posterior import LogPosterior, build_log_posterior
 from calibration.results import named_draws
@@ -47,8 +47,10 @@ def replicate(template: LogPosterior, rng: np.random.Generator) -> dict[str, dic
     problem, ranks = template.with_observations(template.observations.assign(value=counts * 1.0, weight=1.0)), {}
     for method in ("hmc", "laplace"):
         seeds = rng.integers(2**31, size=3).tolist()
-        fitted = fit_problem(lambda: problem, seeds[0], method, 1)
-        known = replace(fitted, groups=xr.DataTree.from_dict({"posterior": named_draws.named(problem, truth)}))
+        fitted = fit_log_posterior(lambda: problem, seeds[0], method, 1)
+        known = replace(
+            fitted, groups=xr.DataTree.from_dict({"posterior": named_draws.parameter_draws(problem, truth)})
+        )
         drawn, true = quantities(fitted, _RANKED, seeds[1]), quantities(known, 1, seeds[2])
         ranks[method] = {name: (np.sum(drawn[name] < true[name]) + rng.random()) / (_RANKED + 1) for name in true}
     return ranks

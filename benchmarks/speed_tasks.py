@@ -172,7 +172,7 @@ def peer_sample(scratch: str, tune: int, draws: int, seed: int) -> Figures:
     for at in np.ndindex(z.shape[:2]):
         shared, local = model.coordinates(np, z[at])
         coordinates[at][:, : len(shared)], coordinates[at][:, len(shared) :] = shared, local.T
-    table = diagnostics.convergence_table(named_draws.named(problem, coordinates))
+    table = diagnostics.convergence_table(named_draws.parameter_draws(problem, coordinates))
     return result | {"chains": len(z), "min_ess_bulk": table["ess_bulk"].min(), "max_rhat": table["rhat"].max()}
 
 

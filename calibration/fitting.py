@@ -24,7 +24,7 @@ from calibration.posterior.log_posterior import LogPosterior, build_log_posterio
 from calibration.progress import Stopwatch
 from calibration.reparameterisation.transform import Reparameterised, reparameterise
 from calibration.results import diagnostics, named_draws
-from calibration.results.fit import Fit, finished, load_fit
+from calibration.results.fit import Fit, assemble_fit, load_fit
 from ecdc_model.errors import InputError
 from ecdc_model.numerics.compiling import rebuilding_damaged_caches
 
@@ -78,7 +78,7 @@ def fit(
         warnings.warn(
             "update: that fit was of your own PyMC model, and this one is not; pass model= again", stacklevel=2
         )
-    return fit_problem(
+    return fit_log_posterior(
         lambda: build_log_posterior(specify(inputs)),
         int(seed),
         method,
@@ -89,7 +89,7 @@ def fit(
     )
 
 
-def fit_problem(
+def fit_log_posterior(
     build: Callable[[], LogPosterior],
     seed: int,
     method: str,
@@ -102,42 +102,47 @@ def fit_problem(
     # Threads gain nothing on matrices this small, and would make the draws depend on the machine's cores.
     with threadpool_limits(1), rebuilding_damaged_caches():
         with stopwatch.stage("prepare", "Finding the posterior's mode. The first run after an install also compiles."):
-            problem = build()
-            start = None if earlier is None else updating.starting_point(problem, earlier)
+            log_posterior = build()
+            start = None if earlier is None else updating.starting_point(log_posterior, earlier)
         if method == "laplace":
-            groups, report = _approximate(problem, start, rng, cores, stopwatch)
+            groups, convergence = _approximate(log_posterior, start, rng, cores, stopwatch)
         else:
-            groups, report = _sample(problem, model, method, start, earlier, rng, cores, stopwatch)
-    return finished(problem, groups, report | {"updated": start is not None, "seconds": stopwatch.seconds}, seed)
+            groups, convergence = _sample(log_posterior, model, method, start, earlier, rng, cores, stopwatch)
+    return assemble_fit(
+        log_posterior, groups, convergence | {"updated": start is not None, "seconds": stopwatch.seconds}, seed
+    )
 
 
 def _approximate(
-    problem: LogPosterior, start: np.ndarray | None, rng: np.random.Generator, cores: int, stopwatch: Stopwatch
+    log_posterior: LogPosterior, start: np.ndarray | None, rng: np.random.Generator, cores: int, stopwatch: Stopwatch
 ) -> Result:
-    draws = problem.spec.inputs.config.sampler.draws
+    draws = log_posterior.spec.inputs.config.sampler.draws
     with stopwatch.stage("prepare"):
-        approximation = find_mode(problem, start, cores)
-        target = reparameterise(problem, approximation)
+        approximation = find_mode(log_posterior, start, cores)
+        target = reparameterise(log_posterior, approximation)
     with stopwatch.stage("sample"):
         x = laplace.draw(target, approximation, draws, rng)[None]
     with stopwatch.stage("predict"):
-        groups = {"posterior": named_draws.named(problem, x)} | named_draws.predictions(problem, x, rng, cores)
+        groups = named_draws.predictions(log_posterior, x, rng, cores)
+        groups = {"posterior": named_draws.parameter_draws(log_posterior, x), **groups}
     return groups, diagnostics.approximate(draws)
 
 
-def _at_highest_mode(problem: LogPosterior, start: np.ndarray | None, cores: int) -> tuple[Reparameterised, list[str]]:
+def _at_highest_mode(
+    log_posterior: LogPosterior, start: np.ndarray | None, cores: int
+) -> tuple[Reparameterised, list[str]]:
     """And the countries with a secondary mode. The chains all start near one mode, and would not find another."""
-    approximation = find_mode(problem, start, cores)
-    modes = multistart(FisherScoring(problem, cores), approximation)
-    if multimodal := np.array(problem.spec.inputs.countries)[modes.multimodal].tolist():
+    approximation = find_mode(log_posterior, start, cores)
+    modes = multistart(FisherScoring(log_posterior, cores), approximation)
+    if multimodal := np.array(log_posterior.spec.inputs.countries)[modes.multimodal].tolist():
         warnings.warn(diagnostics.other_modes({"other_modes": multimodal}), stacklevel=5)
     return reparameterise(
-        problem, find_mode(problem, modes.best, cores) if modes.improved else approximation
+        log_posterior, find_mode(log_posterior, modes.best, cores) if modes.improved else approximation
     ), multimodal
 
 
 def _sample(
-    problem: LogPosterior,
+    log_posterior: LogPosterior,
     model: "pm.Model | None",
     method: str,
     start: np.ndarray | None,
@@ -151,13 +156,13 @@ def _sample(
         from calibration import mcmc
         from calibration.extension.changes import read_changes
     with stopwatch.stage("prepare"):
-        user = None if model is None else read_changes(problem, model)
-        reparameterised, multimodal = _at_highest_mode(user.problem if user else problem, start, cores)
+        user = None if model is None else read_changes(log_posterior, model)
+        reparameterised, multimodal = _at_highest_mode(user.log_posterior if user else log_posterior, start, cores)
     with stopwatch.stage("compile"):
-        target = mcmc.extended_target(user, reparameterised, rng) if user else mcmc.built_in_target(reparameterised)
-    options = problem.spec.inputs.config.sampler
-    attempt = first_attempt(options, target.sampled.size)
+        plan = mcmc.extended_plan(user, reparameterised, rng) if user else mcmc.built_in_plan(reparameterised)
+    options = log_posterior.spec.inputs.config.sampler
+    attempt = first_attempt(options, plan.sampled.size)
     if earlier is not None and start is not None:
-        attempt = updating.as_last_time(attempt, options, earlier)
-    groups, report = mcmc.sample(target, method, options, attempt, rng, cores, stopwatch)
-    return groups, report | {"other_modes": multimodal}
+        attempt = updating.reuse_target_accept(attempt, options, earlier)
+    groups, convergence = mcmc.sample(plan, method, options, attempt, rng, cores, stopwatch)
+    return groups, convergence | {"other_modes": multimodal}

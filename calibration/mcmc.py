@@ -25,7 +25,7 @@ _STEP_METHODS = {"hmc": "HamiltonianMC", "nuts": "NUTS"}
 
 
 @dataclass(frozen=True)
-class Target:
+class SamplingPlan:
     """A model to sample, and how its draws become a fit's groups."""
 
     sampled: SampledModel
@@ -33,21 +33,21 @@ class Target:
     posterior: Callable[[np.ndarray], xr.Dataset]  # from the records, by chain and draw
     predictions: Callable[[np.ndarray, np.random.Generator, int], dict[str, xr.Dataset]]  # likewise, on some cores
     thread_safe: bool = True  # whether ``record`` is
-    report: dict[str, Any] = field(default_factory=dict)
+    description: dict[str, Any] = field(default_factory=dict)
 
 
-def built_in_target(reparameterised: Reparameterised) -> Target:
+def built_in_plan(reparameterised: Reparameterised) -> SamplingPlan:
     problem = reparameterised.problem
-    return Target(
+    return SamplingPlan(
         built_in_model(reparameterised),
         # Seven digits are plenty for a draw, and the walks' steps are then saved in half the room.
         partial(reparameterised.coordinates, dtype=np.float32),
-        partial(named_draws.named, problem),
+        partial(named_draws.parameter_draws, problem),
         partial(named_draws.predictions, problem),
     )
 
 
-def extended_target(user: UserModel, reparameterised: Reparameterised, rng: np.random.Generator) -> Target:
+def extended_plan(user: UserModel, reparameterised: Reparameterised, rng: np.random.Generator) -> SamplingPlan:
     density, groups = (
         ExtendedDensity(user, reparameterised if user.has_coordinates else None),
         ExtendedGroups(user, int(rng.integers(2**31))),
@@ -57,11 +57,11 @@ def extended_target(user: UserModel, reparameterised: Reparameterised, rng: np.r
     def record(chain: np.ndarray) -> np.ndarray:
         return np.array([groups.record(density.point(linear(w))) for w in chain])
 
-    return Target(sampled, record, groups.posterior, groups.predictions, False, {"extension": groups.description})
+    return SamplingPlan(sampled, record, groups.posterior, groups.predictions, False, {"extension": groups.description})
 
 
 def sample(
-    target: Target,
+    plan: SamplingPlan,
     method: str,
     options: SamplerOptions,
     attempt: Attempt,
@@ -70,27 +70,28 @@ def sample(
     stopwatch: Stopwatch,
 ) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     """The fit's groups and its diagnostics."""
-    sampler, name = Sampler(target.sampled, method, rng, cores), f"PyMC's {_STEP_METHODS[method]}"
-    message = f"Sampling {target.sampled.size} parameters in {options.chains} chains with {name}."
+    sampler, name = Sampler(plan.sampled, method, rng, cores), f"PyMC's {_STEP_METHODS[method]}"
+    message = f"Sampling {plan.sampled.size} parameters in {options.chains} chains with {name}."
     z, records, statistics, tune = None, np.empty(0), xr.Dataset(), 0
     for number in range(1, options.attempts + 1):
         posterior = xr.Dataset()  # frees the last attempt's, which is large in a long fit
-        with stopwatch.stage("sample", message), stopwatch.bar(attempt.chains * (attempt.tune + attempt.draws)) as tick:
+        length = attempt.chains * (attempt.tune + attempt.draws)
+        with stopwatch.stage("sample", message), stopwatch.bar(length) as on_draw:
             if not attempt.resumes:
                 chains, z, tune = sampler.start(attempt.chains), None, attempt.tune
-            chains, z, new_statistics = sampler.draw(sampler.warm_up(chains, attempt, tick, z), attempt, tick)
-        with stopwatch.stage("diagnose"), ThreadPoolExecutor(cores if target.thread_safe else 1) as pool:
-            new_records = np.array(list(pool.map(target.record, z)))
+            chains, z, new_statistics = sampler.draw(sampler.warm_up(chains, attempt, on_draw, z), attempt, on_draw)
+        with stopwatch.stage("diagnose"), ThreadPoolExecutor(cores if plan.thread_safe else 1) as pool:
+            new_records = np.array(list(pool.map(plan.record, z)))
             records = np.concatenate([records, new_records], axis=1) if attempt.resumes else new_records
             statistics = xr.concat([statistics, new_statistics], "draw") if attempt.resumes else new_statistics
-            posterior = target.posterior(records)
-            report = diagnostics.diagnose(posterior, statistics, cores)
-        report |= {"target_accept": attempt.target_accept, "tune": tune, "attempts": number}
-        if (following := next_attempt(options, attempt, report, diagnostics.shortfall(report))) is None:
+            posterior = plan.posterior(records)
+            convergence = diagnostics.diagnose(posterior, statistics, cores)
+        convergence |= {"target_accept": attempt.target_accept, "tune": tune, "attempts": number}
+        if (following := next_attempt(options, attempt, convergence, diagnostics.shortfall(convergence))) is None:
             break
         attempt, kind = following, "more" if following.resumes else "new"
-        message = f"{diagnostics.figures(report)} so far. Sampling {attempt.draws} {kind} draws in each chain."
+        message = f"{diagnostics.figures(convergence)} so far. Sampling {attempt.draws} {kind} draws in each chain."
     with stopwatch.stage("predict"):
         groups = {"posterior": posterior, "sample_stats": named_draws.indexed(statistics)}
-        groups |= target.predictions(records, rng, cores)
-    return groups, report | target.report | {"method": method, "sampler": name, "pymc_version": pm.__version__}
+        groups |= plan.predictions(records, rng, cores)
+    return groups, convergence | plan.description | {"method": method, "sampler": name, "pymc_version": pm.__version__}

@@ -68,7 +68,7 @@ def starting_point(problem: LogPosterior, earlier: Fit) -> np.ndarray | None:
     return point
 
 
-def as_last_time(attempt: Attempt, options: SamplerOptions, earlier: Fit) -> Attempt:
+def reuse_target_accept(attempt: Attempt, options: SamplerOptions, earlier: Fit) -> Attempt:
     """Begin with the steps that served then, unless the user has said how to sample."""
     found = earlier.diagnostics
     if options.model_fields_set or not found["converged"]:

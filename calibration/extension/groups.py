@@ -85,7 +85,9 @@ class ExtendedGroups:
             drawn = pm.draw(list(self.variables.values()), count, random_seed=rng.spawn(1)[0], mode="FAST_COMPILE")
         except NotImplementedError as error:
             warnings.warn(f"model: the prior group has only the built-in priors ({error})", stacklevel=2)
-            return named_draws.named(self.user.problem, self.user.problem.hierarchy.prior_draws(count, rng)[None])
+            return named_draws.parameter_draws(
+                self.user.problem, self.user.problem.hierarchy.prior_draws(count, rng)[None]
+            )
         return self._labelled({name: np.array(x, float)[None] for name, x in zip(self.variables, drawn, strict=True)})
 
     def predictions(self, rows: np.ndarray, rng: np.random.Generator, cores: int) -> dict[str, xr.Dataset]:

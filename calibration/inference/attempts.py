@@ -12,7 +12,7 @@ _FEWER_REJECTIONS = 5  # times fewer rejections after divergences, which about h
 _USUAL_SIZE = 200  # parameters
 _STUCK_RHAT = 1.1  # an R-hat past which the chains are not merely short
 _MARGIN = 1.25  # on the draws that the verdict is expected to need
-_SLOW, _LONG_PATH = 1.5, 5  # a shortfall that calls for longer paths, and their quarter periods
+_SLOW_MIXING, _LONG_PATH = 1.5, 5  # a shortfall that calls for longer paths, and their quarter periods
 
 
 @dataclass(frozen=True)
@@ -33,23 +33,25 @@ def first_attempt(options: SamplerOptions, size: int) -> Attempt:
     return Attempt(options.chains, options.draws, options.tune, accept)
 
 
-def next_attempt(options: SamplerOptions, last: Attempt, report: Mapping[str, Any], shortfall: float) -> Attempt | None:
+def next_attempt(
+    options: SamplerOptions, last: Attempt, convergence: Mapping[str, Any], shortfall: float
+) -> Attempt | None:
     """Shorter steps cure divergences, and longer paths and more draws slow mixing.
 
     One who asked for a short run is left with it. ``shortfall`` is the factor by which the draws seem too few.
     """
-    default, drawn = SamplerOptions(), report["draws"]
+    default, drawn = SamplerOptions(), convergence["draws"]
     full_length = options.chains >= default.chains and options.draws >= default.draws and options.tune >= default.tune
-    mixed = len(report["problems"]) == bool(report["divergences"])
-    if not report["problems"] or not (mixed or full_length):
+    mixed = len(convergence["problems"]) == bool(convergence["divergences"])
+    if not convergence["problems"] or not (mixed or full_length):
         return None
-    quarter_periods = _LONG_PATH if shortfall > _SLOW else last.quarter_periods
-    if report["divergences"]:
+    quarter_periods = _LONG_PATH if shortfall > _SLOW_MIXING else last.quarter_periods
+    if convergence["divergences"]:
         accept = min(round(1 - (1 - last.target_accept) / _FEWER_REJECTIONS, 3), _HIGHEST_ACCEPT)
         return (
             Attempt(last.chains, drawn, options.tune, accept, quarter_periods) if accept > last.target_accept else None
         )
-    if not (report["max_rhat"] or math.inf) <= _STUCK_RHAT:
+    if not (convergence["max_rhat"] or math.inf) <= _STUCK_RHAT:
         return Attempt(last.chains, drawn, 2 * max(last.tune, options.tune), last.target_accept, quarter_periods)
     added = min(50 * math.ceil(drawn * (_MARGIN * shortfall - 1) / 50), max(options.draws, drawn // 2))
     return replace(last, draws=added, tune=math.ceil(options.tune / 5), quarter_periods=quarter_periods, resumes=True)

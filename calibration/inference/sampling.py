@@ -107,13 +107,15 @@ class Sampler:
                 return z
         raise InputError("the posterior's density is not finite anywhere near its mode; narrow the widest priors")
 
-    def warm_up(self, chains: Chains, attempt: Attempt, tick: Callable[[], None], earlier: np.ndarray | None) -> Chains:
+    def warm_up(
+        self, chains: Chains, attempt: Attempt, on_draw: Callable[[], None], earlier: np.ndarray | None
+    ) -> Chains:
         """With ``earlier`` draws, the mass matrix is estimated from those, and only the step size is left to adapt."""
         ends = [*(int(share * attempt.tune) for share in _WINDOWS if earlier is None), attempt.tune]
         for length in filter(None, np.diff([0, *ends]).tolist()):
             if earlier is not None:
                 chains = self._with_covariance(chains, earlier)
-            trace = self._sample(chains, replace(attempt, tune=length, draws=0), tick)
+            trace = self._sample(chains, replace(attempt, tune=length, draws=0), on_draw)
             z, statistics = group_of(trace, "warmup_posterior")["z"].to_numpy(), sample_stats(trace, warmup=True)
             # Each statistic holds the step size of the next transition.
             used = np.insert(statistics["step_size"].to_numpy()[:, :-1], 0, chains.step_size, axis=1)
@@ -124,9 +126,11 @@ class Sampler:
             earlier = z[late] if earlier is None else np.concatenate([earlier, z], axis=1)
         return chains
 
-    def draw(self, chains: Chains, attempt: Attempt, tick: Callable[[], None]) -> tuple[Chains, np.ndarray, xr.Dataset]:
+    def draw(
+        self, chains: Chains, attempt: Attempt, on_draw: Callable[[], None]
+    ) -> tuple[Chains, np.ndarray, xr.Dataset]:
         """The chains as they end; their draws of z, by chain and draw; and the step method's statistics."""
-        trace = self._sample(chains, replace(attempt, tune=0), tick)
+        trace = self._sample(chains, replace(attempt, tune=0), on_draw)
         z = group_of(trace, "posterior")["z"].to_numpy()
         return replace(chains, positions=z[:, -1].copy()), z, sample_stats(trace)
 
@@ -151,7 +155,7 @@ class Sampler:
             return pm.NUTS(max_treedepth=_MAX_TREEDEPTH, **settings)
         return HamiltonianMC(path_length=attempt.quarter_periods * math.pi / 2, max_steps=_MOST_STEPS, **settings)
 
-    def _sample(self, chains: Chains, attempt: Attempt, tick: Callable[[], None]) -> Any:
+    def _sample(self, chains: Chains, attempt: Attempt, on_draw: Callable[[], None]) -> Any:
         # A daemon, such as a Dask worker, may start no processes.
         parallel = not multiprocessing.current_process().daemon and (_CAN_FORK or attempt.draws)
         cores = min(self.cores, len(chains.positions)) if parallel else 1
@@ -171,7 +175,7 @@ class Sampler:
                 cores=cores,
                 blas_cores=cores,  # one thread in each worker
                 mp_ctx=start_method,
-                callback=lambda **_: tick(),
+                callback=lambda **_: on_draw(),
                 quiet=True,
                 discard_tuned_samples=False,
                 compute_convergence_checks=False,

@@ -31,7 +31,7 @@ def log_likelihood(counts: np.ndarray, mean: np.ndarray, shape: np.ndarray) -> n
     return choose - shape * np.log1p(mean / shape) - counts * np.log1p(shape / mean)
 
 
-class Packed:
+class PackedTables:
     """The kernel's tables in one buffer. That holds addresses of machine code, so each process packs it for itself."""
 
     tables: kernel.Posterior
@@ -45,7 +45,9 @@ class Packed:
 
 
 @dataclass(frozen=True)
-class LogPosterior(Packed):
+class LogPosterior(PackedTables):
+    """The inference problem: a model, its priors and its observations."""
+
     spec: Specification
     hierarchy: Hierarchy
     staging: Staging

@@ -6,7 +6,7 @@ import numpy as np
 
 from calibration.kernels import posterior as kernel
 from calibration.model.forcing import engine_setup
-from calibration.posterior.log_posterior import LogPosterior, Packed
+from calibration.posterior.log_posterior import LogPosterior, PackedTables
 from calibration.posterior.tables import build_tables
 from calibration.reparameterisation.conditionals import LaplaceApproximation, fit_transport
 from calibration.reparameterisation.corrections import fit_corrections
@@ -14,7 +14,7 @@ from ecdc_model.numerics.simd import WIDTH, from_blocks, padded_blocks
 
 
 @dataclass(frozen=True)
-class Reparameterised(Packed):
+class Reparameterised(PackedTables):
     """The posterior of z. With the problem's unchanged tables, z is the non-centred parameterisation."""
 
     problem: LogPosterior

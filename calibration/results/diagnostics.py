@@ -78,9 +78,9 @@ def diagnose(posterior: xr.Dataset, statistics: xr.Dataset, cores: int = 1) -> d
     }
 
 
-def shortfall(report: dict[str, Any]) -> float:
+def shortfall(convergence: dict[str, Any]) -> float:
     """By what factor the draws would have to grow: the ESS grows with them, and R-hat's excess shrinks."""
-    return max(MIN_ESS / (report["min_ess_bulk"] or 1), ((report["max_rhat"] or 2) - 1) / (MAX_RHAT - 1))
+    return max(MIN_ESS / (convergence["min_ess_bulk"] or 1), ((convergence["max_rhat"] or 2) - 1) / (MAX_RHAT - 1))
 
 
 def approximate(draws: int) -> dict[str, Any]:

@@ -145,8 +145,10 @@ class Fit:
         groups["posterior_predictive"], groups["log_likelihood"] = named_draws.predict(by_name, values, rng)
         library = group_of(trace, "posterior").attrs.get("inference_library")
         method = "hmc" if "path_length" in statistics else "nuts"
-        report: dict[str, Any] = diagnose(posterior, statistics) | {"method": method, "tune": None, "seconds": {}}
-        return finished(problem, groups, report | {"sampler": f"your own run of {library or 'a sampler'}"}, seed)
+        convergence: dict[str, Any] = diagnose(posterior, statistics) | {"method": method, "tune": None, "seconds": {}}
+        return assemble_fit(
+            problem, groups, convergence | {"sampler": f"your own run of {library or 'a sampler'}"}, seed
+        )
 
     def summary(self) -> pd.DataFrame:
         """The median and 95% interval of each calibrated parameter, by country where it has one for each."""
@@ -204,19 +206,21 @@ class Fit:
         )
 
 
-def finished(problem: LogPosterior, groups: Mapping[str, xr.Dataset], report: dict[str, Any], seed: int) -> Fit:
+def assemble_fit(
+    problem: LogPosterior, groups: Mapping[str, xr.Dataset], convergence: dict[str, Any], seed: int
+) -> Fit:
     inputs = problem.spec.inputs
     spec = replace(problem.spec, inputs=replace(inputs, notes=add_notes(inputs.notes, problem.notes)))
-    report = report | {"simulated": inputs.simulated, "seed": seed, "failed_countries": list(inputs.skipped)}
+    convergence = convergence | {"simulated": inputs.simulated, "seed": seed, "failed_countries": list(inputs.skipped)}
     groups = {**groups, "posterior": groups["posterior"].assign(decade_factors(spec.disease, groups["posterior"]))}
-    attributes = _arviz_attributes(report)
+    attributes = _arviz_attributes(convergence)
     groups = {name: group.assign_attrs(attributes) for name, group in groups.items()}
-    if "sample_stats" in groups and "sample" in report["seconds"]:
-        groups["sample_stats"].attrs["sampling_time"] = report["seconds"]["sample"]
-    return Fit(spec, xr.DataTree.from_dict(groups), report, seed)
+    if "sample_stats" in groups and "sample" in convergence["seconds"]:
+        groups["sample_stats"].attrs["sampling_time"] = convergence["seconds"]["sample"]
+    return Fit(spec, xr.DataTree.from_dict(groups), convergence, seed)
 
 
-def _arviz_attributes(report: Mapping[str, Any]) -> dict[str, Any]:
+def _arviz_attributes(convergence: Mapping[str, Any]) -> dict[str, Any]:
     """Those that ArviZ's schema gives each group."""
     attributes = {
         "created_at": dt.datetime.now(dt.UTC).isoformat(),
@@ -225,10 +229,10 @@ def _arviz_attributes(report: Mapping[str, Any]) -> dict[str, Any]:
         "creation_library_language": "Python",
         "arviz_version": version("arviz"),
     }
-    if "pymc_version" in report:
-        attributes |= {"inference_library": "pymc", "inference_library_version": report["pymc_version"]}
-        return attributes | {"step_method": report["method"], "tuning_steps": report["tune"]}
-    if report["method"] == "laplace":
+    if "pymc_version" in convergence:
+        attributes |= {"inference_library": "pymc", "inference_library_version": convergence["pymc_version"]}
+        return attributes | {"step_method": convergence["method"], "tuning_steps": convergence["tune"]}
+    if convergence["method"] == "laplace":
         return attributes | {"inference_library": "ecdc-model", "inference_library_version": version("ecdc-model")}
     return attributes
 

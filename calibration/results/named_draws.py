@@ -20,7 +20,7 @@ def indexed(data: xr.Dataset) -> xr.Dataset:
     return data.assign_coords({name: np.arange(data.sizes[name]) for name in SAMPLES if name in data.dims})
 
 
-def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
+def parameter_draws(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
     """Parameters by name, from ``coordinates`` by (chain, draw, country, coordinate)."""
     spec, keys = problem.spec, problem.hierarchy.keys
 
@@ -46,7 +46,8 @@ def named(problem: LogPosterior, coordinates: np.ndarray) -> xr.Dataset:
 
 
 def variable_names(problem: LogPosterior) -> list[str]:
-    return list(map(str, named(problem, np.zeros((1, 1, len(problem.hierarchy.free), len(problem.hierarchy.keys))))))
+    x = np.zeros((1, 1, len(problem.hierarchy.free), len(problem.hierarchy.keys)))
+    return list(map(str, parameter_draws(problem, x)))
 
 
 def log_prior(problem: LogPosterior, densities: np.ndarray) -> xr.Dataset:
@@ -117,4 +118,4 @@ def predictions(
 def prior_groups(problem: LogPosterior, draws: int, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     x = problem.hierarchy.prior_draws(prior_size(draws), rng)[None].astype(np.float32)
     with np.errstate(all="ignore"):
-        return {"prior": named(problem, x), "prior_predictive": predict(problem, x, rng)[0]}
+        return {"prior": parameter_draws(problem, x), "prior_predictive": predict(problem, x, rng)[0]}

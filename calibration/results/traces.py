@@ -51,7 +51,7 @@ def named_posterior(problem: LogPosterior, trace: Any) -> xr.Dataset:
     if not set(SAMPLES) <= set(drawn.dims):
         raise InputError("trace: it has no posterior; pass what pm.sample returned")
     shape = (*(drawn.sizes[dim] for dim in SAMPLES), len(problem.hierarchy.free), len(problem.hierarchy.keys))
-    posterior = named_draws.named(problem, np.broadcast_to(0.0, shape))
+    posterior = named_draws.parameter_draws(problem, np.broadcast_to(0.0, shape))
     for dim in set(posterior.dims) & set(drawn.dims) - set(SAMPLES):
         if list(drawn[dim].to_numpy()) != list(posterior[dim].to_numpy()):
             raise InputError(f"trace: its {dim} labels are not these inputs'; it must come from build_model(inputs)")
