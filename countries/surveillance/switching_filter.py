@@ -56,6 +56,8 @@ def detect_outliers(values: np.ndarray, extra_variance: np.ndarray, is_daily: np
     logs, streams = np.log1p(values), len(values)
     dispersion = _dispersion(logs)
     step, drift, step_variance = _dynamics()
+    mean_step = np.einsum("ijab->ibja", step).reshape(len(REGIMES), 3, -1)
+    covariance_step = np.einsum("ijab,ijcd->ibdjac", step, step).reshape(len(REGIMES), 9, -1)
     switches = np.stack([_switches({}), _switches(_IF_DAILY)])
     chance = np.tile(np.eye(len(REGIMES))[STEADY], (streams, 1))
     mean, covariance = np.zeros((streams, len(REGIMES), 3)), np.zeros((streams, len(REGIMES), 3, 3))
@@ -66,8 +68,8 @@ def detect_outliers(values: np.ndarray, extra_variance: np.ndarray, is_daily: np
         mean[starting], covariance[starting] = 0, np.diag([1, _TURN_STEP**2, 0])
         mean[starting, :, LEVEL] = np.nan_to_num(observed[starting, None])
         # From here on the arrays go by stream, last week's regime and this week's.
-        means = np.einsum("ijab,sib->sija", step, mean) + drift
-        covariances = step @ covariance[:, :, None] @ step.swapaxes(2, 3) + step_variance
+        means = _stepped(mean, mean_step, drift)
+        covariances = _stepped(covariance, covariance_step, step_variance)
         unseen = np.isnan(observed)[:, None, None] | (np.array(REGIMES) == FALSE_ZERO)
         covariances[..., :OFFSET, :OFFSET] += _UNSEEN_STEP**2 * unseen[..., None, None]
         predicted = means[..., LEVEL].copy()
@@ -120,6 +122,12 @@ def _dynamics() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return step, drift, variance
 
 
+def _stepped(moments: np.ndarray, linear_map: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """Each regime's moments a week later, under each regime. One large product is far faster than many of 3 by 3."""
+    by_regime = moments.reshape(len(moments), len(REGIMES), -1).swapaxes(0, 1) @ linear_map
+    return by_regime.swapaxes(0, 1).reshape(len(moments), *added.shape) + added
+
+
 def _update(
     means: np.ndarray, covariances: np.ndarray, observed: np.ndarray, dispersion: np.ndarray, extra_variance: np.ndarray
 ) -> np.ndarray:
@@ -144,8 +152,9 @@ def _update(
 def _merged(means: np.ndarray, covariances: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each of this week's regimes, the moments of its mixture over last week's."""
     mean = np.einsum("sij,sija->sja", weights, means)
-    apart = means - mean[:, None]
-    return mean, np.einsum("sij,sijab->sjab", weights, covariances + apart[..., :, None] * apart[..., None, :])
+    apart = (means - mean[:, None]).swapaxes(1, 2)
+    between = (apart * weights.swapaxes(1, 2)[..., None]).swapaxes(2, 3) @ apart
+    return mean, np.einsum("sij,sijab->sjab", weights, covariances) + between
 
 
 def _counting_variance(logs: np.ndarray) -> np.ndarray:
