@@ -187,8 +187,8 @@ def load_inputs(
     contacts = settings.model.contacts if contacts is None else contacts
     matrices = _contacts(contacts, people.loc[kept], settings, notes)
     age_bands = _fitted_disease(settings, last_day, screening.table).age_bands
-    unused, covariates = Notes(), [covariate.series for covariate in settings.covariates]
-    note_unused_series(cleaned, [*fitted_series, *covariates, *(["doses"] if settings.vaccination else [])], unused)
+    unused = Notes()
+    note_unused_series(cleaned, [*fitted_series, *settings.driving_series], unused)
     every_note = add_notes(
         pd.concat([cleaned.notes, screening.notes]), [*notes, *unused.frame().itertuples(index=False)]
     )
