@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedFormatter, FixedLocator
 
 from calibration.results.diagnostics import verdict
@@ -15,12 +18,13 @@ from calibration.results.fit import Fit
 from countries.codes import country_name
 from countries.files.writing import atomic_path
 from forecasting.capacity import CapacityLike
-from forecasting.forecast_series import gravest, headlines
+from forecasting.forecast_series import gravest, headlines, with_data_for_every_place
 from forecasting.plots import canvas, views
 from forecasting.plots.country import draw_series, select, series_title
 
-_PANEL = 2.5, 1.55  # inches, margins included
-_LONGEST_NAME, _FEW_COUNTRIES = 20, 12
+_PANEL = 2.5, 1.65  # inches, margins included
+_FEW_COUNTRIES = 12
+_TITLE_POINTS = 8.5
 
 
 def _lay_out(figure: Figure, countries: int, series: int) -> np.ndarray:
@@ -36,11 +40,25 @@ def _lay_out(figure: Figure, countries: int, series: int) -> np.ndarray:
     for number in range(countries * series):
         row, column = divmod(number, columns)
         left, bottom = column * across + 0.47, height - head - (row + 1) * down + 0.27
-        axes.append(figure.add_axes((left / width, bottom / height, (across - 0.6) / width, (down - 0.55) / height)))
+        axes.append(figure.add_axes((left / width, bottom / height, (across - 0.6) / width, (down - 0.65) / height)))
     for ax in axes:  # or matplotlib measures every tick to place labels that are empty
         ax.xaxis.set_label_coords(0.5, -0.25)
         ax.yaxis.set_label_coords(-0.2, 0.5)
     return np.array(axes)
+
+
+def _title(ax: Axes, place: str, label: str) -> str:
+    """On one line if it fits over the panel, or else on two, each cut to fit."""
+    room, font = 72 * (ax.bbox.width / ax.figure.dpi + 0.08), FontProperties(size=_TITLE_POINTS)
+
+    def shortened(text: str) -> str:
+        while len(text) > 2 and text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] > room:
+            text = f"{text[:-2]}…"
+        return text
+
+    line = f"{place}: {label}" if label else place
+    lines = [line] if not label or shortened(line) == line else [f"{place}:", label]
+    return "\n".join(map(shortened, lines))
 
 
 def _draw(
@@ -55,6 +73,8 @@ def _draw(
     codes, beds = [str(code) for code in forecast["country"].to_numpy()], views.beds(fit.inputs, capacity)
     first, last = min(views.first_day(fit, code) for code in codes), forecast.indexes["date"][-1]
     entries: dict[str, Any] = {}
+    declared = [views.choose_series(fit, name) for name in series]
+    series_labels = {item.name: f"{item.label}, %" if item.is_share else item.label for item in declared}
     # Finding date ticks is slow, so the first panel does it for all.
     canvas.date_axis(axes[0], first, last, 5)
     limits, ticks = axes[0].get_xlim(), axes[0].get_xticks()
@@ -62,18 +82,16 @@ def _draw(
     for code, row in zip(codes, axes.reshape(len(codes), -1), strict=True):
         _, part, colour = select(fit, forecast, code, None)
         data, name = views.observed(fit, code), country_name(code)
-        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         for ax, shown in zip(row, series, strict=True):
             entries |= draw_series(ax, part, data[shown], shown, colour, log, beds.loc[code].get(shown, np.nan), 4)
             ax.xaxis.set(major_locator=FixedLocator(list(ticks)), major_formatter=FixedFormatter(labels))
             ax.set_xlim(limits)
-            title = name if whole_figure and len(series) == 1 else f"{name}: {views.labels(fit)[shown]}"
-            canvas.dress(ax, title, fit.inputs.simulated and not whole_figure, 8.5)
+            title = _title(ax, name, "" if whole_figure and len(series) == 1 else series_labels[shown])
+            canvas.dress(ax, title, fit.inputs.simulated and not whole_figure, _TITLE_POINTS)
     if not whole_figure:
         canvas.legend(axes[0], entries)
         return
     figure = axes[0].figure
-    declared = [views.choose_series(fit, name) for name in series]
     several = "Counts per day and beds occupied" if all(item.is_count for item in declared) else "Daily values"
     what = series_title(declared[0]) if len(series) == 1 else several
     heading = f"{'SIMULATED DATA. ' * fit.inputs.simulated}{what}: data to {fit.inputs.until:%Y-%m-%d}"
@@ -116,12 +134,13 @@ def plot_overview(
 
 
 def write_overview(fit: Fit, forecast: xr.Dataset, path: str | os.PathLike[str], capacity: CapacityLike = None) -> None:
-    """A run's overview.png. Many countries leave room for two series each, which are those with data."""
+    """A run's overview.png. Many countries leave room for about two series each, which are those with data."""
     figure, codes = Figure(), sorted(forecast["country"].to_numpy(), key=country_name)
     shown = headlines(forecast)
     if len(codes) > _FEW_COUNTRIES:
         with_data = [item for item in shown if not forecast["borrowed"].sel(series=item.name).all()]
         shown = list(dict.fromkeys([gravest(with_data or shown), (with_data or shown)[-1]]))
+        shown = with_data_for_every_place(forecast, shown)
     series = [item.name for item in shown]
     forecast = forecast.drop_vars(["expected", "mechanistic"], errors="ignore")  # or sorting would copy them
     axes, status_quo = _lay_out(figure, len(codes), len(series)), forecast.isel(scenario=slice(1)).sel(country=codes)

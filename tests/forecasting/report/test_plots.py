@@ -48,6 +48,13 @@ def test_overview_marks_what_is_borrowed(example_fit, example_forecast):
     assert "SIMULATED" in axes[0].figure.texts[0].get_text()
 
 
+def test_overview_titles_stay_over_their_panels(region):
+    axes = fc.plot_overview(region.fit, region.forecast, ["cases", "deaths", "icu_occupancy", "hospital_admissions"])
+    assert axes[-1].get_title("left").endswith("\nHospital admissions")
+    for ax in axes:
+        assert ax._left_title.get_window_extent().x1 < ax.bbox.x1 + 0.13 * ax.figure.dpi
+
+
 def test_pooling_ranks_the_countries_around_the_pooled_value(example_fit):
     ax, medians = fc.plot_pooling(example_fit, "icu_days"), example_fit.summary()["median"]
     np.testing.assert_allclose(ax.lines[0].get_xdata(), medians["icu_days"].sort_values())
