@@ -157,7 +157,7 @@ def _sample(
         from calibration.extension.changes import read_changes
     with stopwatch.stage("prepare"):
         user = None if model is None else read_changes(log_posterior, model)
-        reparameterised, multimodal = _at_highest_mode(user.log_posterior if user else log_posterior, start, cores)
+        reparameterised, multimodal = _at_highest_mode(user.problem if user else log_posterior, start, cores)
     with stopwatch.stage("compile"):
         plan = mcmc.extended_plan(user, reparameterised, rng) if user else mcmc.built_in_plan(reparameterised)
     options = log_posterior.spec.inputs.config.sampler
