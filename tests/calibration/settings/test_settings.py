@@ -6,13 +6,13 @@ import pytest
 from calibration import fit, load_inputs, read_config
 from calibration.model.specification import specify
 from calibration.posterior.log_posterior import build_log_posterior
-from calibration.results.named_draws import named
+from calibration.results.named_draws import parameter_draws
 from ecdc_model import DEFAULTS, InputError
 
 
 def prior(config, draws=20_000, **inputs):
     problem = build_log_posterior(specify(load_inputs(config=config, **inputs)))
-    return named(problem, problem.hierarchy.prior_draws(draws, np.random.default_rng(0))[None]).isel(chain=0)
+    return parameter_draws(problem, problem.hierarchy.prior_draws(draws, np.random.default_rng(0))[None]).isel(chain=0)
 
 
 def test_the_reports_preset_has_its_means_bounds_and_countries():
