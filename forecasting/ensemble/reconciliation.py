@@ -42,7 +42,8 @@ def reconcile(forecast: xr.Dataset, projector: Projector, table: pd.DataFrame) -
     pooled = (forecast["weights"].sel(member=MECHANISTIC) < 1).to_pandas()
     recent = table[(until - table["date"]).dt.days <= MAX_GAP]
     current = set(zip(recent["country"], recent["series"], strict=True))
-    totals = totals_by_series(table, [name for name, series in declared.items() if series.is_count], until)
+    counts = [name for name, series in declared.items() if series.is_count]
+    totals = totals_by_series(table, counts, until, projector.inputs.population.sum(axis=1))
     delays = _delays(projector)
     # All places share each draw's errors, so that these do not cancel in a sum of regions.
     errors = projector.generator("unobserved ratios").standard_normal((len(declared), projector.count))

@@ -57,7 +57,7 @@ def outputs(
         series = forecast.series[task.series]
         weekly = weekly_draws(forecast.draws, series, table, until, task.dates, task.days)
         if totals and series.is_count:
-            weekly = with_totals(weekly, table[table["series"] == series.name], until)
+            weekly = with_totals(weekly, table[table["series"] == series.name], until, population)
         scale = task.scale(series, population).to_numpy()
         weekly = weekly.round() if series.is_count and task.function else weekly
         outcomes = task.outcomes(weekly * scale[:, None, None], round_date, population)

@@ -104,6 +104,15 @@ def test_a_country_is_a_sum_only_where_its_data_is():
         assert totals_by_series(cases, ["cases"], UNTIL)["US"]["cases"].scale == scale
 
 
+@pytest.mark.parametrize(("nation", "adds_up"), [(3e6, True), (5e6, False)])
+def test_a_sum_is_recognised_though_every_week_lacks_a_region(nation, adds_up):
+    rows = [("US", 0, 30), ("US-CA", 0, 10), ("US", 7, 33), ("US-TX", 7, 22)]
+    table = pd.DataFrame(rows, columns=["country", "days_ago", "value"]).assign(series="cases")
+    table["date"] = UNTIL - pd.to_timedelta(table.pop("days_ago"), unit="D")
+    totals = totals_by_series(table, ["cases"], UNTIL, pd.Series({"US": nation, "US-CA": 1e6, "US-TX": 2e6}))
+    assert totals == ({"US": {"cases": (["US-CA", "US-TX"], 1)}} if adds_up else {})
+
+
 @pytest.fixture(scope="module")
 def regions_fit():
     rows = example_winters().query("country in @REGIONS").replace({"country": REGIONS})
