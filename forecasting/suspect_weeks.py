@@ -1,7 +1,7 @@
 """Both readings of newest weeks that may be grossly wrong: the forecast with them, and without.
 
 The fit and the members see the likelier reading. The other would take a second fit, so it is approximated: the same
-forecast, scaled by the ratio between the last week as reported and as the weeks before predict it.
+forecast, scaled to start from the other reading of the last week: as reported, or as the weeks before predict it.
 """
 
 import json
@@ -12,6 +12,7 @@ import xarray as xr
 
 from calibration.inputs import Inputs
 from countries.surveillance.outliers import LEFT_OUT_FROM, span_in_words
+from ecdc_model.series import Series
 from forecasting.forecast_series import series_of
 from forecasting.summary import SUMMARY_DAYS, number_format
 
@@ -32,8 +33,8 @@ def with_suspect_weeks(forecast: xr.Dataset, inputs: Inputs, *, mixed: bool) -> 
     for suspect in suspects.itertuples():
         series, left_out = declared[suspect.series], suspect.probability >= LEFT_OUT_FROM
         draws = reported.isel(scenario=0).sel(country=suspect.country, series=suspect.series).values  # a view
-        ratio = (suspect.reported + series.resolution) / (suspect.expected + series.resolution)
-        ratio = ratio if left_out else 1 / ratio
+        readings = (suspect.expected, suspect.reported) if left_out else (suspect.reported, suspect.expected)
+        ratio = _ratio_to_other_reading(draws, series, *readings)
         first_days = draws[:SUMMARY_DAYS]
         median = np.median(first_days.max(axis=0) if series.is_level else first_days.sum(axis=0))
         likelier, other = f"{median:{number_format(series)}}", f"roughly {median * ratio:{number_format(series)}}"
@@ -54,6 +55,13 @@ def with_suspect_weeks(forecast: xr.Dataset, inputs: Inputs, *, mixed: bool) -> 
     for message in messages:
         warnings.warn(message, stacklevel=3)
     return forecast.assign(reported=reported).assign_attrs({_ATTRIBUTE: json.dumps(messages)})
+
+
+def _ratio_to_other_reading(draws: np.ndarray, series: Series, likelier: float, other: float) -> float:
+    """A forecast follows one odd week only in part, so the ratio of the two readings alone would overshoot."""
+    first_week = float(np.median(draws[:7].mean(axis=0))) * (1 if series.is_level else 7)
+    start = np.clip(first_week, min(likelier, other), max(likelier, other))
+    return float((other + series.resolution) / (start + series.resolution))
 
 
 def suspect_warnings(forecast: xr.Dataset) -> list[str]:

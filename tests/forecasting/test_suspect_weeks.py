@@ -5,12 +5,17 @@ import re
 import warnings
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from calibration import fit, load_fit, load_inputs
+from ecdc_model import INFLUENZA
 from forecasting import forecast, write_report
 from forecasting.summary import summarise
+from forecasting.suspect_weeks import _ratio_to_other_reading
 from tests.invented_winters import SPOILT, weekly
+
+FIRST_SPOILT = {"tenth": "2024-12-15", "third": "2024-12-22", "digit": "2024-12-22"}
 
 
 def run(table, **options):
@@ -51,11 +56,19 @@ def test_the_forecast_stays_near_the_clean_one_and_the_warning_has_both_readings
     found = re.search(r"^IE .*2024-12-22.* ([\d,]+) without that data, .*?([\d,]+) with it", spoilt.warned[-1])
     without, with_it = (int(text.replace(",", "")) for text in found.groups())
     assert 0.5 < without / clean.admissions["median"] < 2
-    assert with_it / without == pytest.approx(SPOILT[name][-1], rel=0.8)
+    assert (with_it > without) == (SPOILT[name][-1] > 1)
+    refitted = run(weekly(SPOILT[name]), marks=[{"start": FIRST_SPOILT[name], "end": "2024-12-22", "status": "wrong"}])
+    assert without == pytest.approx(refitted.admissions["median"], rel=0.35)
 
 
 def test_the_interval_holds_both_readings_of_weeks_in_doubt():
     assert case("tenth").admissions["lower"] < 0.15 * case("clean").admissions["median"]
+
+
+def test_the_other_reading_starts_from_its_own_level():
+    """A kept week of 0 among 2,000 hardly lowers the forecast, which must not then be scaled up 2,000 times."""
+    draws, admissions = np.full((28, 10), 1000 / 7), INFLUENZA.series_by_name["hospital_admissions"]
+    assert _ratio_to_other_reading(draws, admissions, likelier=0, other=2000) == pytest.approx(2, rel=0.01)
 
 
 def test_a_surge_is_followed_and_a_declared_break_takes_out_the_false_growth():
