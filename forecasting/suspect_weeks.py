@@ -1,7 +1,7 @@
 """Both readings of newest weeks that may be grossly wrong: the forecast with them, and without.
 
 The fit and the members see the likelier reading. The other would take a second fit, so it is approximated: the same
-forecast, scaled to start from the other reading of the last week: as reported, or as the weeks before predict it.
+forecast, scaled by the ratio between the last week as reported and as the weeks before predict it.
 """
 
 import json
@@ -17,6 +17,7 @@ from forecasting.forecast_series import series_of
 from forecasting.summary import SUMMARY_DAYS, number_format
 
 _ATTRIBUTE = "suspect_weeks"
+_WEEKLY_CHANGE = 2  # assumed: the most by which the first week ahead differs from the reading that it follows
 
 
 def with_suspect_weeks(forecast: xr.Dataset, inputs: Inputs, *, mixed: bool) -> xr.Dataset:
@@ -58,10 +59,13 @@ def with_suspect_weeks(forecast: xr.Dataset, inputs: Inputs, *, mixed: bool) -> 
 
 
 def _ratio_to_other_reading(draws: np.ndarray, series: Series, likelier: float, other: float) -> float:
-    """A forecast follows one odd week only in part, so the ratio of the two readings alone would overshoot."""
+    """That of the two readings, within bounds: a forecast follows one odd week only in part, so it could overshoot."""
     first_week = float(np.median(draws[:7].mean(axis=0))) * (1 if series.is_level else 7)
-    start = np.clip(first_week, min(likelier, other), max(likelier, other))
-    return float((other + series.resolution) / (start + series.resolution))
+    ratio, from_forecast = (
+        (other + series.resolution) / (level + series.resolution) for level in (likelier, first_week)
+    )
+    bounded = np.clip(ratio, from_forecast / _WEEKLY_CHANGE, from_forecast * _WEEKLY_CHANGE)
+    return float(np.clip(bounded, min(ratio, 1), max(ratio, 1)))
 
 
 def suspect_warnings(forecast: xr.Dataset) -> list[str]:

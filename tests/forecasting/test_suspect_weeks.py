@@ -65,10 +65,10 @@ def test_the_interval_holds_both_readings_of_weeks_in_doubt():
     assert case("tenth").admissions["lower"] < 0.15 * case("clean").admissions["median"]
 
 
-def test_the_other_reading_starts_from_its_own_level():
+def test_the_other_reading_does_not_overshoot_its_own_level():
     """A kept week of 0 among 2,000 hardly lowers the forecast, which must not then be scaled up 2,000 times."""
     draws, admissions = np.full((28, 10), 1000 / 7), INFLUENZA.series_by_name["hospital_admissions"]
-    assert _ratio_to_other_reading(draws, admissions, likelier=0, other=2000) == pytest.approx(2, rel=0.01)
+    assert _ratio_to_other_reading(draws, admissions, likelier=0, other=2000) == pytest.approx(4, rel=0.01)
 
 
 def test_a_surge_is_followed_and_a_declared_break_takes_out_the_false_growth():
