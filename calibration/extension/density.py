@@ -21,6 +21,7 @@ from calibration.posterior.ops import KernelOp
 from calibration.reparameterisation.transform import Reparameterised
 
 _RANK = 64  # directions that the user's terms may narrow
+_NARROW = 3  # a precision, where the built-in posterior has about 1
 _MOST_ITERATIONS, _DIFFERENCE = 100, 1e-4
 
 
@@ -113,7 +114,7 @@ class Preconditioner:
             start,
             LowRankCovariance(np.ones(len(start)), np.eye(rank, len(start)), np.ones(rank)),
         )
-        self._shared = [pytensor.shared(part, shape=part.shape) for part in (self.shift, *self.covariance)]
+        self._shared = [pytensor.shared(part) for part in (self.shift, *self.covariance)]
 
     def set(self, shift: np.ndarray, covariance: LowRankCovariance) -> None:
         self.shift, self.covariance = shift, covariance
@@ -160,6 +161,8 @@ def preconditioned_model(density: ExtendedDensity) -> tuple[SampledModel, Precon
         basis = np.linalg.qr((hessian_times(basis) - basis).T)[0].T
     projected = basis @ hessian_times(basis).T
     precisions, rotation = np.linalg.eigh((projected + projected.T) / 2)
-    narrowed = 1 / np.maximum(precisions, 1)  # a flat direction at the mode says little; the warm-up will widen it
-    linear.set(linear.shift, LowRankCovariance(linear.covariance.scales, rotation.T @ basis, narrowed))
+    # Each direction costs time in every gradient, so the warm-up is left to find those that are wide or hardly narrow.
+    narrow = precisions >= min(_NARROW, precisions.max())
+    variances = 1 / np.maximum(precisions[narrow], 1)
+    linear.set(linear.shift, LowRankCovariance(linear.covariance.scales, (rotation.T @ basis)[narrow], variances))
     return sampled, linear

@@ -1,4 +1,4 @@
-"""A fit's groups from draws of a user's model. Every value comes from that model's own graph."""
+"""A fit's groups from draws of a user's model."""
 
 import warnings
 from collections.abc import Mapping
@@ -37,12 +37,15 @@ class ExtendedGroups:
         self.free = {rv.name: rv for rv in model.free_RVs if rv.name not in built_in}
         self.observed = {rv.name: rv for rv in model.observed_RVs if rv.name in user.terms.keys() - built_in}
         derived = {item.name: item for item in model.deterministics if item.name.removeprefix("do_") not in built_in}
-        if self.description["replaced"]:  # the coordinates then no longer follow from the parameters
-            derived |= {name: model[name] for name in COORDINATES if name in model.named_vars}
-        self.variables = user.parameters | self.free | derived
+        coordinates = {name: model[name] for name in COORDINATES if name in model.named_vars}
+        # Where the user has only added to the model, NumPy gives the parameters much faster than the graph does.
+        self.only_added = user.keeps_built_in_terms and not self.description["replaced"]
+        self.variables = ({} if self.only_added else user.parameters) | self.free | derived | coordinates
         # Otherwise the kernel gives these faster.
         values = self.variables | ({} if user.keeps_built_in_terms else {"expected": user.effective("expected")})
         densities = {name: term for name, term in user.terms.items() if name != "reported"}
+        if self.only_added:
+            densities = {name: term for name, term in densities.items() if name not in COORDINATES}
         try:
             self._compile(values, densities, {name: _replicate(model, rv) for name, rv in self.observed.items()}, seed)
         except NotImplementedError:  # a distribution with a density, but no way to draw from it
@@ -74,10 +77,21 @@ class ExtendedGroups:
         coords = {dim: list(labels) for dim in labelled.dims if (labels := model.coords.get(dim)) is not None}
         return named_draws.indexed(labelled.assign_coords(coords))
 
+    def _by_country(self, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+        stacked = np.concatenate([arrays[name] for name in COORDINATES if name in arrays], axis=2)
+        return self.user.problem.hierarchy.unstack(stacked)
+
+    def _draws(self, values: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """All variables. The coordinates are kept only where they may no longer follow from the parameters."""
+        dropped = COORDINATES if self.only_added else ()
+        draws = self._labelled({name: values[name] for name in self.variables if name not in dropped})
+        if self.only_added:
+            return named_draws.parameter_draws(self.user.problem, self._by_country(values)).assign(draws)
+        return draws
+
     def posterior(self, rows: np.ndarray) -> xr.Dataset:
         """The variables by which convergence is judged."""
-        values = self._unravel(rows)[0]
-        return self._labelled({name: values[name] for name in [*self.user.parameters, *self.free]})
+        return self._draws(self._unravel(rows)[0])[[*self.user.parameters, *self.free]]
 
     def _prior(self, count: int, rng: np.random.Generator) -> xr.Dataset:
         """As in PyMC, the prior's draws take no account of Potentials."""
@@ -88,12 +102,12 @@ class ExtendedGroups:
             return named_draws.parameter_draws(
                 self.user.problem, self.user.problem.hierarchy.prior_draws(count, rng)[None]
             )
-        return self._labelled({name: np.array(x, float)[None] for name, x in zip(self.variables, drawn, strict=True)})
+        return self._draws({name: np.array(x, float)[None] for name, x in zip(self.variables, drawn, strict=True)})
 
     def predictions(self, rows: np.ndarray, rng: np.random.Generator, cores: int) -> dict[str, xr.Dataset]:
         problem, (values, densities, added_replicates) = self.user.problem, self._unravel(rows)
         by_name = build_log_posterior(problem.spec, by_name=True, observations=problem.observations)
-        posterior = self._labelled({name: values[name] for name in self.variables})
+        posterior = self._draws(values)
         points = named_values(problem.spec, posterior)
         replicates, pointwise = named_draws.predict(by_name, points, rng, cores, values.get("expected"))
         with np.errstate(all="ignore"):
@@ -101,8 +115,9 @@ class ExtendedGroups:
         data = {name: self.user.model.rvs_to_values[rv].eval(mode="FAST_COMPILE") for name, rv in self.observed.items()}
         log_prior = self._labelled({name: x for name, x in densities.items() if name not in (*COORDINATES, *data)})
         if self.user.has_coordinates:
-            stacked = np.concatenate([densities[name] for name in COORDINATES if name in densities], axis=2)
-            log_prior = named_draws.log_prior(problem, problem.hierarchy.unstack(stacked)).assign(log_prior)
+            hierarchy = problem.hierarchy
+            built_in = hierarchy.log_prior(self._by_country(values)) if self.only_added else self._by_country(densities)
+            log_prior = named_draws.log_prior(problem, built_in).assign(log_prior)
         return {
             "posterior": posterior,
             "observed_data": _beside(named_draws.observed(problem), self._labelled(data, leading=())),

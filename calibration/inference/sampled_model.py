@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import applys_between
 
 from calibration.posterior.ops import KernelOp
 from calibration.reparameterisation.transform import Reparameterised
 
 _WORTH_COMPILING = 100  # operations; for fewer, Python costs less than the kernel and starts at once
+# FAST_COMPILE would leave operations that loop in Python over each element, as fused ones do too.
+_NUMPY_MODE = Mode(linker="py", optimizer="fast_run").excluding("fusion", "inplace", "cxx_only", "BlasOpt")
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ def flat_model(size: int, log_density: Callable[[Any], Any]) -> SampledModel:
     """The model with this density of z."""
     with pm.Model(model=None) as model:
         potential = pm.Potential("posterior", log_density(pm.Flat("z", shape=(size,))))
-    mode = "FAST_COMPILE" if len(list(applys_between([], [potential]))) < _WORTH_COMPILING else None
+    mode = _NUMPY_MODE if len(list(applys_between([], [potential]))) < _WORTH_COMPILING else None
     compiled = model.logp_dlogp_function(ravel_inputs=True, initial_point={"z": np.zeros(size)}, mode=mode)
     compiled._pytensor_function.trust_input = True  # checking the input's type would cost a tenth of a small gradient
     return SampledModel(model, size, compiled)
