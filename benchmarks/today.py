@@ -28,7 +28,7 @@ KEY = ["forecast_date", "country", "target_end_date"]
 
 
 def held_aside(rounds: pd.Series) -> pd.Series:
-    """Three weeks in every twelve. No setting was chosen by their scores."""
+    """Three weeks in every twelve. No setting of the members was chosen by their scores."""
     return (rounds - pd.Timestamp("2023-10-09")).dt.days // 21 % 4 == 3
 
 
