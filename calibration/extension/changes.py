@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from calibration.model.hierarchy import coordinate_of
+from calibration.model.hierarchy import coordinate_of, variable_name
 from calibration.model.specification import Specification
 from calibration.posterior.log_posterior import LogPosterior, log_likelihood
 from calibration.posterior.ops import Moments
@@ -176,13 +176,13 @@ def _intervene(user: UserModel, values: Mapping[str, np.ndarray]) -> UserModel:
     centre, spread, log_width = hierarchy.centre.copy(), hierarchy.spread.copy(), hierarchy.log_width.copy()
     priors, offset = dict(spec.priors), np.zeros((count, len(hierarchy.keys)))
     for index, (name, role) in enumerate(hierarchy.global_keys):
-        variable = {"centre": f"{name}_pooled", "spread": f"{name}_spread", "value": name}.get(str(role))
-        if variable not in values or index not in (*centre, *spread):
+        variable = variable_name((name, role))
+        if isinstance(role, int) or variable not in values or index not in (*centre, *spread):
             continue
         with np.errstate(all="ignore"):
             g = float(coordinate_of(spec, (name, role), values))
         if not np.isfinite(g):
-            raise InputError(f"model: {variable} is set to {values[str(variable)]}, outside the bounds of its prior")
+            raise InputError(f"model: {variable} is set to {values[variable]}, outside the bounds of its prior")
         if role == "centre":
             priors[name] = replace(priors[name], location=[location + g for location in priors[name].location])
         offset[:, shared:][:, centre == index] = g

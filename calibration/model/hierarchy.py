@@ -105,6 +105,12 @@ def lay_out(spec: Specification) -> Hierarchy:
     )
 
 
+def variable_name(key: Key) -> str:
+    """The variable of the posterior that a coordinate belongs to."""
+    name, role = key
+    return {"centre": f"{name}_pooled", "spread": f"{name}_spread"}.get(str(role), name)
+
+
 def stacked_labels(hierarchy: Hierarchy, countries: Sequence[str]) -> dict[str, list[str]]:
     """Of the sampled coordinates, as the PyMC model stacks them."""
     names = [name if role == "value" else f"{name}:{role}" for name, role in hierarchy.keys]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from calibration.model.hierarchy import Key, parameter_values, pooled_values
+from calibration.model.hierarchy import Key, parameter_values, pooled_values, variable_name
 from calibration.model.random_walks import knot_labels
 from calibration.posterior.log_posterior import LogPosterior, log_likelihood
 
@@ -53,8 +53,7 @@ def variable_names(problem: LogPosterior) -> list[str]:
 def log_prior(problem: LogPosterior, densities: np.ndarray) -> xr.Dataset:
     """From the coordinates' log prior densities, each variable's, on the unconstrained scale. A walk's is a sum."""
     hierarchy, sums = problem.hierarchy, dict[str, np.ndarray]()
-    for column, (name, role) in enumerate(hierarchy.keys):
-        variable = {"centre": f"{name}_pooled", "spread": f"{name}_spread"}.get(str(role), name)
+    for column, variable in enumerate(map(variable_name, hierarchy.keys)):
         density = densities[..., 0, column] if column < len(hierarchy.global_keys) else densities[..., column]
         sums[variable] = sums.get(variable, 0) + density.astype(np.float32)
     data = {name: ((*SAMPLES, "country")[: values.ndim], values) for name, values in sums.items()}

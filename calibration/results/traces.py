@@ -38,10 +38,8 @@ def free_variables(spec: Specification, posterior: xr.Dataset) -> xr.Dataset:
     shared, labels = len(hierarchy.global_keys), stacked_labels(hierarchy, spec.inputs.countries)
     for column, (name, _) in enumerate(hierarchy.global_keys):  # the first country in which it is not fixed
         table[..., 0, column] = table[..., spec.priors[name].free.index(True) if name in spec.priors else 0, column]
-    stacked = {
-        "globals": ("global_coordinate", table[..., 0, :shared]),
-        "locals": ("country_coordinate", table[..., shared:][..., hierarchy.free]),
-    }
+    g, local = np.split(hierarchy.stack(table), [shared], axis=-1)
+    stacked = {"globals": ("global_coordinate", g), "locals": ("country_coordinate", local)}
     return xr.Dataset({name: ((*SAMPLES, dim), x) for name, (dim, x) in stacked.items() if dim in labels}, labels)
 
 
